@@ -26,6 +26,7 @@ def stock_bilby(case: str, hypothesis: str) -> tuple[float, float, float]:
 def cogwheel(case: str, chirp_mass: float) -> tuple[float, float, float]:
     """cogwheel's aligned-spin marginalised likelihood with nautilus and 500 live points.
 
+    It stops at 500 effective samples, as many as gwodds returns, not at nautilus's 10,000.
     Its priors are its own, so its ln B is not comparable. Its set-up is not charged.
     """
     from cogwheel.data import EventData
@@ -51,7 +52,7 @@ def cogwheel(case: str, chirp_mass: float) -> tuple[float, float, float]:
     posterior = Posterior.from_event(
         data, chirp_mass, "IMRPhenomXAS", "IntrinsicAlignedSpinIASPrior"
     )
-    sampler = Nautilus(posterior, run_kwargs={"n_live": 500})
+    sampler = Nautilus(posterior, run_kwargs={"n_live": 500, "n_eff": 500})
     with tempfile.TemporaryDirectory() as folder:
         _, seconds = timed(sampler.run, folder)
         evidence = sampler.load_evidence()

@@ -56,7 +56,8 @@ def tuned_evidences(
         (w, None) for w in range(len(segment.windows))
     )
     if settings.sampler == "importance":
-        attempts = importance_sample(likelihood, settings.target_error, derive_seed(seed), own_seed)
+        seeds = derive_seed(seed), derive_seed(seed, segment.name), own_seed
+        attempts = importance_sample(likelihood, settings.target_error, *seeds)
     found = {}
     for index, integral in attempts:
         window = segment.windows[index]

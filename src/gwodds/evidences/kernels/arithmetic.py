@@ -44,11 +44,20 @@ def decay(x: float) -> float:
 
 
 @inline
+def _more(value: float, best: float) -> float:
+    return value if value > best else best
+
+
+@inline
 def largest(values: Floats, first: int, last: int) -> float:
-    best = -np.inf
-    for j in range(np.uint64(first), np.uint64(last)):
-        best = values[j] if values[j] > best else best
-    return best
+    """Four running maxima, since one would wait for each comparison in turn."""
+    a = b = c = d = -np.inf
+    for j in range(first, last - 3, 4):
+        a, b = _more(values[np.uint64(j)], a), _more(values[np.uint64(j + 1)], b)
+        c, d = _more(values[np.uint64(j + 2)], c), _more(values[np.uint64(j + 3)], d)
+    for j in range(max(first, last - 3), last):
+        a = _more(values[j], a)
+    return _more(_more(a, b), _more(c, d))
 
 
 @inline
@@ -56,9 +65,9 @@ def accumulate(values: Floats, count: int, power: float) -> None:
     """Turn logs into running weights, to a `power`. A floor keeps every difference significant."""
     best, total = largest(values, 0, count), 0.0
     for i in range(count):
-        values[i] = decay(power * (values[i] - best))
+        values[i] = decay(power * (values[i] - best)) + 1e-11
     for i in range(count):
-        total += values[i] + 1e-11
+        total += values[i]
         values[i] = total
 
 

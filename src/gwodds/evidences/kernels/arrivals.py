@@ -17,6 +17,7 @@ from gwodds.evidences.kernels.arithmetic import accumulate, largest, search, tur
 from gwodds.evidences.kernels.times import NEGLIGIBLE, Series, refine, scan, slack, subdivision
 
 _SOFTEN = 0.9  # proposals are a little wider than the likelihood
+_QUIET_SNR = 6.0
 
 
 class Arrivals(NamedTuple):
@@ -32,6 +33,12 @@ class Arrivals(NamedTuple):
     """For the three loudest: the centres of their cells of time, and running weights."""
     sizes: Integers
     """For each of those: the number of cells, 1 / their width, and whether they span all time."""
+
+
+@inline
+def _parts(snr: float, bandwidth: float) -> int:
+    """A proposal's coarseness adds no bias, and in a quiet detector next to no variance."""
+    return subdivision(snr, bandwidth if snr > _QUIET_SNR else bandwidth / 1.6)
 
 
 @inline
@@ -80,7 +87,7 @@ def weigh_leader(
     for k in work.order[1:]:
         reach = int(baselines[lead, k] + 0.5)
         _add_nearby_best(work.ln_like[k, first:last], reach, work.scores[1], work.scores[2], scored)
-    parts, cells = subdivision(work.snr[lead], series.bandwidth[i, lead]), work.cells[0]
+    parts, cells = _parts(work.snr[lead], series.bandwidth[i, lead]), work.cells[0]
     threshold = largest(score, first, last) - NEGLIGIBLE - spare
     count = refine(series, i, lead, table, work.ln_like[lead], score, threshold, span, parts, cells)
     accumulate(cells[1], count, _SOFTEN)
@@ -102,11 +109,11 @@ def weigh_partner(
     """Weigh a detector's times within `reach` of the loudest's cell; all, if it is quiet."""
     k = work.order[rank]
     ln_like, bandwidth, cells = work.ln_like[k], series.bandwidth[i, k], work.cells[rank]
-    quiet = work.snr[k] < 6 and subdivision(work.snr[k], bandwidth) == 1
+    quiet = work.snr[k] < _QUIET_SNR and _parts(work.snr[k], bandwidth) == 1
     wide = span if quiet else (max(centre - reach - 1, span[0]), min(centre + reach + 2, span[1]))
     snr = largest(work.rho[k], wide[0], wide[1])
     best = largest(ln_like, max(centre - reach + 1, span[0]), min(centre + reach, span[1]))
-    threshold, parts = best - NEGLIGIBLE - slack(snr, bandwidth), subdivision(snr, bandwidth)
+    threshold, parts = best - NEGLIGIBLE - slack(snr, bandwidth), _parts(snr, bandwidth)
     count = refine(series, i, k, table, ln_like, ln_like, threshold, wide, parts, cells)
     accumulate(cells[1], count, _SOFTEN)
     work.sizes[rank, 0], work.sizes[rank, 1], work.sizes[rank, 2] = count, parts, quiet

@@ -60,15 +60,14 @@ def _stencil(
     amplitude: Floats, cycles: Floats, scales: Floats, first: int, sizes: Floats, turns: Floats
 ) -> None:
     """Four nodes of every template, as small single-precision numbers."""
-    for i in range(len(scales)):
-        whole, own_sizes, own_turns = (
-            np.rint(cycles[i, first]),
-            amplitude[i, first:],
-            cycles[i, first:],
-        )
-        for node in range(4):
-            size = own_sizes[node] * scales[i]
-            sizes[node, i], turns[node, i] = size * (size > 1e-9), own_turns[node] - whole
+    for node in range(4):
+        given, scaled = amplitude[first + node], sizes[node]
+        for i in range(len(scales)):
+            size = given[i] * scales[i]
+            scaled[i] = size * (size > 1e-9)
+        given, origin, reduced = cycles[first + node], cycles[first], turns[node]
+        for i in range(len(scales)):
+            reduced[i] = given[i] - np.rint(origin[i])
 
 
 @inline
@@ -146,7 +145,7 @@ def _correlate(
     taps, stride, count, length = (
         thinning.taps,
         thinning.stride,
-        len(amplitude),
+        len(work.scales),
         work.spectra.shape[1],
     )
     sizes, turns, real, imag = work.stencil[0], work.stencil[1], work.template[0], work.template[1]
@@ -202,6 +201,15 @@ def _finish(d: int, thinning: Thinning, work: _Work, z: Complexes, sizes: Floats
 
 
 @kernel
+def _transposed(values: Floats) -> Floats:
+    result = np.empty((values.shape[1], values.shape[0]))
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            result[j, i] = values[i, j]
+    return result
+
+
+@kernel
 def matched_filter(
     amplitude: Floats, cycles: Floats, grid: Grid, data: Floats, thinning: Thinning
 ) -> tuple[Complexes, Floats]:
@@ -222,7 +230,7 @@ def matched_filter(
     )
     for i in range(count):
         work.scales[i] = 1 / max(largest(amplitude[i], 0, amplitude.shape[1]), 1e-150)
-    _correlate(amplitude, cycles, grid, data, thinning, work)
+    _correlate(_transposed(amplitude), _transposed(cycles), grid, data, thinning, work)
     z = np.empty((count, detectors, len(thinning.rows)), np.complex64)
     sizes = np.empty((2, count, detectors))
     for d in range(detectors):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gwodds.arrays import Complexes, Floats
+from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.evidences.kernels import inline, inner
 from gwodds.evidences.kernels.amplitude import Table, ln_marginal, ln_marginals, table_column
 from gwodds.evidences.kernels.arithmetic import largest, modulus
@@ -28,6 +28,9 @@ class Series(NamedTuple):
     """The template's standard deviation in frequency, in radians per sample."""
     interpolator: Complexes
     """The weights of TAPS samples, for each of PHASES fractions of a sample."""
+
+    def select(self, rows: slice | Integers) -> "Series":
+        return Series(self.z[rows], self.norm[rows], self.bandwidth[rows], self.interpolator)
 
 
 @inline
@@ -62,9 +65,13 @@ def slack(snr: float, bandwidth: float) -> float:
 
 @inline
 def subdivision(snr: float, bandwidth: float) -> int:
-    """Parts for each cell, such that none is wider than two standard deviations of a peak."""
-    parts = 1
-    while parts < PHASES // 2 and 2 * parts < snr * bandwidth:
+    """Parts for each cell, such that none is wider than two standard deviations of a peak.
+
+    A peak that noise could make is flatter than its SNR says and holds a part of the sum only, so
+    wider cells give the same accuracy of about 1%.
+    """
+    parts, widest = 1, 2.0 if snr > 4.5 else 2.4
+    while parts < PHASES // 2 and widest * parts < snr * bandwidth:
         parts *= 2
     return parts
 

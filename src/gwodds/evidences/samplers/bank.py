@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.evidences.samplers.weights import ln_sum
+from gwodds.evidences.samplers.weights import ln_sum, relative_error
 from gwodds.evidences.tuned.marginal import MarginalLikelihood, Scores, Trials
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 
@@ -14,6 +14,7 @@ BANK_DIRECTIONS = 16
 """Points over a network's time, sky and polarisation for each template of a bank."""
 REPLICATES = 8
 """Independently shifted copies of the sequence in a bank. Their scatter gives its error."""
+_KEPT_TEMPLATES = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,39 @@ def score_bank(
     return likelihood.score_windows(trials, range(len(likelihood.windows)))
 
 
-@lru_cache(maxsize=12)
-def production_bank(space: TemplateSpace, seed: int, first: int, last: int) -> Bank:
-    """Templates `first` to `last` of the seed's bank. Each is uniform on the unit cube."""
-    shifts = np.random.default_rng(seed).integers(2**30, size=(REPLICATES, 4))
-    return _bank(space, space.quasi_random(first // REPLICATES, last // REPLICATES, shifts))
+class ProductionBanks:
+    """One seed's banks, of up to `most` templates that are each uniform on the unit cube.
+
+    Segments take turns among several. With a single bank its gaps would be the same in every
+    segment, and show as a ripple in their pooled posteriors.
+    """
+
+    def __init__(self, space: TemplateSpace, seed: int, most: int) -> None:
+        self._space, self._bits = space, max(int(np.log2(_KEPT_TEMPLATES / most)), 0)
+        self._shifts = np.random.default_rng(seed).integers(2**30, size=(REPLICATES, 4))
+        self._parts: dict[tuple[int, int, int], Bank] = {}
+
+    def part(self, turn: int, first: int, last: int) -> Bank:
+        """Templates `first` to `last` of the bank whose turn it is."""
+        key = turn % 2**self._bits, first, last
+        if key not in self._parts:
+            # With its number repeated through a shift's digits, a bank of any size falls in the
+            # others' gaps along every axis.
+            digits = sum(key[0] << place for place in range(0, 30, self._bits or 30)) % 2**30
+            rows = first // REPLICATES, last // REPLICATES
+            points = self._space.quasi_random(*rows, self._shifts ^ digits)
+            self._parts[key] = _bank(self._space, points)
+        return self._parts[key]
+
+
+production_banks = lru_cache(maxsize=3)(ProductionBanks)
 
 
 def bank_error(ln_weights: Floats) -> float:
-    """The relative error of a production bank's mean weight."""
+    """The relative error of a production bank's mean weight.
+
+    So few replicates can agree by chance, so it is at least a quarter of independent draws' error.
+    """
     means = np.exp(ln_weights - ln_sum(ln_weights)).reshape(-1, REPLICATES).sum(axis=0)
-    return float(np.std(means, ddof=1) * np.sqrt(REPLICATES))
+    scatter = float(np.std(means, ddof=1) * np.sqrt(REPLICATES))
+    return max(scatter, relative_error(ln_weights, len(ln_weights)) / 4)

@@ -7,7 +7,7 @@ high weight marks a place that is both likely and little explored.
 
 import numpy as np
 
-from gwodds.arrays import Floats
+from gwodds.arrays import Floats, Integers
 from gwodds.evidences.samplers.bank import fixed_bank, pilot_bank, score_bank
 from gwodds.evidences.samplers.proposal import EVEN_SHARE, Gaussians, Proposal
 from gwodds.evidences.samplers.weights import effective_size, ln_sum, normalised, resample
@@ -41,6 +41,7 @@ class Explorer:
         self._scores = Scores.join([pilot, *score_bank(likelihood, banks[1], rng)])
         self._coverage = np.full(self._surveyed, float(self._surveyed))
         self._proposals: list[tuple[Proposal, int]] = []
+        self._metrics: dict[int, Floats] = {}
         self.directions = 16 * len(likelihood.detectors)
         self.guides: Floats | None = None
 
@@ -108,6 +109,14 @@ class Explorer:
             trials = Trials.random(templates, 4096 // len(rows), self.guides, self._rng)
             self.guides = self._likelihood.guides(trials, self._rng)
 
+    def _metric(self, rows: Integers) -> Floats:
+        """The metric at these points. Each costs five waveforms, and the best points recur."""
+        if new := sorted(set(rows.tolist()) - self._metrics.keys()):
+            weights = self._likelihood.filter.node_weights
+            found = self._likelihood.space.metric(self._points[new], weights)
+            self._metrics.update(zip(new, found, strict=True))
+        return np.array([self._metrics[row] for row in rows.tolist()])
+
     def _propose(self, power: float, scouting: float) -> tuple[Proposal, float]:
         """A proposal with a share `scouting` on the highest weights; its relative variance."""
         ln_weights = self._ln_weights(power * self._scores.ln_likelihood)
@@ -121,8 +130,7 @@ class Explorer:
         spread = (points - mean).T * weights @ (points - mean)
         spread += np.diag(1e-8 * np.diag(spread) + 1e-18)
         overall = np.linalg.inv(spread)
-        metric = self._likelihood.space.metric(points[rows], self._likelihood.filter.node_weights)
-        fisher = metric * (power * self._scores.snr[rows] ** 2)[:, None, None]
+        fisher = self._metric(rows) * (power * self._scores.snr[rows] ** 2)[:, None, None]
         mixtures = [
             Gaussians.from_precisions(points[rows], fisher / across**2 + overall / along**2, shares)
             for across, along in _WIDTHS

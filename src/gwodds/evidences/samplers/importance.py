@@ -13,7 +13,7 @@ from gwodds.evidences.samplers.bank import (
     BANK_DIRECTIONS,
     bank_error,
     pilot_bank,
-    production_bank,
+    production_banks,
     score_bank,
 )
 from gwodds.evidences.samplers.exploration import Explorer
@@ -26,6 +26,8 @@ _QUASI_GAIN = 0.6
 """The most that a bank's variance is, in practice, beside that of independent draws."""
 _LEAST_DRAWS, _MOST_DRAWS = 320, 20_000
 _LOOSEST = 0.3
+_MOST_FILTERED = 2048
+"""The largest bank whose matched filter is kept in memory for the posterior samples."""
 _ROUGH = "glitches explain the data far better than a signal, whose ln B is rough and may be low"
 
 
@@ -56,6 +58,7 @@ def _from_bank(
     plans: Sequence[tuple[float, float]],
     target: float,
     bank_seed: int,
+    turn: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[int, Integral]]:
     """The windows that the shared bank settles, with their integrals."""
@@ -64,10 +67,12 @@ def _from_bank(
     most = _BANK_GROWTH * max(size, space.pilot_size)
     waiting: dict[int, Floats] = {w: np.empty(0) for w, plan in enumerate(plans) if plan[1] <= most}
     parts: list[Trials] = []
-    done = 0
+    banks, done = production_banks(space, bank_seed, most), 0
     while waiting and size <= most:
-        bank = production_bank(space, bank_seed, done, size)
-        parts.append(Trials.random(bank.templates, BANK_DIRECTIONS, None, rng))
+        bank = banks.part(turn, done, size)
+        fresh = Trials.random(bank.templates, BANK_DIRECTIONS, None, rng)
+        worth_keeping = len(plans) == 1 and not parts and size <= _MOST_FILTERED
+        parts.append(likelihood.filtered(fresh) if worth_keeping else fresh)
         trials, windows = Trials.join(parts), list(waiting)
         for window, scores in zip(
             windows, likelihood.score_windows(parts[-1], windows), strict=True
@@ -108,14 +113,17 @@ def adapt(explorer: Explorer, target: float) -> Integral | None:
 
 
 def importance_sample(
-    likelihood: MarginalLikelihood, target: float, bank_seed: int, seed: int
+    likelihood: MarginalLikelihood, target: float, bank_seed: int, turn: int, seed: int
 ) -> Iterator[tuple[int, Integral | None]]:
-    """Each window's index and integral, in no set order; None where the error is out of reach."""
+    """Each window's index and integral, in no set order; None where the error is out of reach.
+
+    `bank_seed` is common to all segments, and `turn` chooses among its banks.
+    """
     rng, indices = np.random.default_rng([seed, 0]), range(len(likelihood.windows))
     pilots = score_bank(likelihood, pilot_bank(likelihood.space), rng)
     plans = [_plan(likelihood, pilot, target) for pilot in pilots]
     left = set(indices)
-    for window, integral in _from_bank(likelihood, plans, target, bank_seed, rng):
+    for window, integral in _from_bank(likelihood, plans, target, bank_seed, turn, rng):
         left.remove(window)
         yield window, integral
     for window in sorted(left):

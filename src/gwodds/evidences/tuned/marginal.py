@@ -15,7 +15,7 @@ from gwodds.evidences.tuned.matched_filter import MatchedFilter
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.segments.segment import Segment, Window
 
-_CHUNK = 64  # templates whose series stay in the processor's cache
+_CHUNK = 128  # templates whose series stay in the processor's cache
 Samples = dict[str, Floats]
 
 
@@ -30,6 +30,8 @@ class Trials:
     """The number of those points."""
     guides: Floats | None = None
     """Where on each ring of the sky to put them, from `MarginalLikelihood.guides`; else evenly."""
+    series: Series | None = None
+    """Their matched filter, from `MarginalLikelihood.filtered` and for that likelihood alone."""
 
     @classmethod
     def random(
@@ -49,11 +51,15 @@ class Trials:
     @staticmethod
     def join(parts: Sequence["Trials"]) -> "Trials":
         """Trials that differ only in their templates and shifts, as one."""
+        if len(parts) == 1:
+            return parts[0]
         templates = Templates.join([part.templates for part in parts])
-        return replace(parts[0], templates=templates, shifts=np.vstack([p.shifts for p in parts]))
+        shifts = np.vstack([part.shifts for part in parts])
+        return replace(parts[0], templates=templates, shifts=shifts, series=None)
 
     def __getitem__(self, rows: slice | Integers) -> "Trials":
-        return Trials(self.templates[rows], self.shifts[rows], self.directions, self.guides)
+        series = self.series and self.series.select(rows)
+        return Trials(self.templates[rows], self.shifts[rows], self.directions, self.guides, series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +103,21 @@ class MarginalLikelihood:
         return MarginalLikelihood(*arguments)
 
     def _chunks(self, trials: Trials) -> Iterator[tuple[slice, Series]]:
+        if trials.series:
+            yield slice(None), trials.series
+            return
         for first in range(0, len(trials.templates), _CHUNK):
             rows = slice(first, first + _CHUNK)
             series = self.filter(trials.templates[rows])
             if not self.space.family.oriented:
                 series.norm[:] = 1
             yield rows, series
+
+    def filtered(self, trials: Trials) -> Trials:
+        """The same trials with their matched filter, which scoring and drawing then share."""
+        z, norm, bandwidth, interpolators = zip(*(s for _, s in self._chunks(trials)), strict=True)
+        joined = np.concatenate(z), np.concatenate(norm), np.concatenate(bandwidth)
+        return replace(trials, series=Series(*joined, interpolators[0]))
 
     def _network(
         self, series: Series, window: int, trials: Trials, repeats: Integers, uniform: Floats
@@ -121,7 +136,7 @@ class MarginalLikelihood:
         """Score the windows with these indices from one pass of the filter."""
         found = np.zeros((len(windows), 3, len(trials.templates)))
         table, zeniths = self._amplitudes.observed, self._amplitudes.zeniths
-        none = np.zeros(_CHUNK, int), np.empty(0)
+        none = np.zeros(len(trials.templates), int), np.empty(0)
         for rows, series in self._chunks(trials):
             for scores, window in zip(found, windows, strict=True):
                 if self.exact:

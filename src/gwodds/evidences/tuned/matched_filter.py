@@ -7,7 +7,6 @@ kernel). For a 0.2 s window in a 4 s segment the transform shrinks from 4,096 po
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from gwodds.model.sine_gaussian import EARTH_RADIUS_SECONDS
 from gwodds.segments.segment import Segment, Window
 
 _KERNEL_WIDTH = 6
+_LOST_POWER = 1e-7
+"""The most of a template's squared norm that may lie above the last frequency filtered."""
 
 
 @lru_cache(maxsize=8)
@@ -48,9 +49,9 @@ def _thinning(total: int, half: int, first_bin: float) -> Thinning:
     return Thinning(taps.astype(np.float32), stride, twiddles, np.array(reversed_rows), correction)
 
 
-def _in_eights(values: np.ndarray, mode: Literal["edge", "constant"]) -> np.ndarray:
-    """`values`, with rows added up to a multiple of eight."""
-    return np.pad(values, [(0, -len(values) % 8), *[(0, 0)] * (values.ndim - 1)], mode)
+def _in_eights(values: np.ndarray) -> np.ndarray:
+    """`values`, with its last row repeated up to a multiple of eight."""
+    return np.concatenate([values, np.repeat(values[-1:], -len(values) % 8, axis=0)])
 
 
 class MatchedFilter:
@@ -70,9 +71,9 @@ class MatchedFilter:
         self._thinning = _thinning(total, half, band[0] * duration)
         self._interpolator = _interpolator((band[0] + band[-1]) / 2 * self.spacing)
         self._grid = Grid(
-            _in_eights(band, "edge").astype(np.float32),
-            _in_eights(nodes.first, "edge"),
-            _in_eights(nodes.weights, "edge").astype(np.float32),
+            _in_eights(band).astype(np.float32),
+            _in_eights(nodes.first),
+            _in_eights(nodes.weights).astype(np.float32),
         )
 
         psd = np.array([segment.psd[name][segment.in_band] for name in detectors])
@@ -81,16 +82,25 @@ class MatchedFilter:
         weights = 4 / duration * self._scale[:, None] ** 2 / psd
         advance = np.exp(2j * np.pi * band * centre * self.spacing)
         weighted = weights * strain / self._scale[:, None] * advance
-        columns = np.stack([weighted.real, weighted.imag, weights], axis=-1)
-        self._data = np.array([_in_eights(each, "constant") for each in columns], np.float32)
-        self.node_weights = nodes.frequencies * np.interp(
-            nodes.frequencies, band, np.sum(self._scale.min() ** 2 / psd, axis=0), 0, 0
+        self._data = np.zeros((len(detectors), len(self._grid.frequencies), 3), np.float32)
+        for column, values in enumerate((weighted.real, weighted.imag, weights)):
+            self._data[:, : len(band), column] = values
+        self.node_weights = np.bincount(
+            nodes.first + 1, np.sum(self._scale.min() ** 2 / psd, axis=0), len(nodes.frequencies)
         )
-        """The network's inverse noise in each node's share of the band, up to a factor."""
+        """The network's inverse noise from each node to the next, up to a factor."""
+
+    def _needed(self, templates: Templates) -> int:
+        """How many frequencies hold these templates' power. Heavy binaries end early."""
+        power = np.square(templates.amplitude)
+        shares = (1 / (power @ self.node_weights + 1e-300)) @ power * self.node_weights
+        nodes = np.count_nonzero(shares[::-1].cumsum() > _LOST_POWER)
+        return -8 * (-int(self._grid.first_node.searchsorted(nodes)) // 8)
 
     def __call__(self, templates: Templates) -> Series:
+        data = np.ascontiguousarray(self._data[:, : self._needed(templates)])
         z, (norms, bandwidths) = matched_filter(
-            templates.amplitude, templates.cycles, self._grid, self._data, self._thinning
+            templates.amplitude, templates.cycles, self._grid, data, self._thinning
         )
         radians = 2 * np.pi * self.spacing * bandwidths
         return Series(z, norms / self._scale, radians, self._interpolator)

@@ -69,7 +69,7 @@ def _check_angles(priors: PriorDict, family: Family) -> set[str]:
     names = set(required) | ({"phase"} & set(priors))
     for name in sorted(names):
         values = _quantiles(priors, name, _PROBES)
-        if not any(np.allclose(values, each, atol=1e-4) for each in _ISOTROPIC[name]):
+        if not any(abs(values - each).max() < 1e-4 for each in _ISOTROPIC[name]):
             _refuse(name, "it integrates over isotropic directions and a uniform phase")
     return names
 

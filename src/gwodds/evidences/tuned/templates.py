@@ -123,8 +123,12 @@ class TemplateSpace:
         return Templates(parameters, *shapes)
 
     def quasi_random(self, first: int, last: int, shifts: Integers) -> Floats:
-        """Points `first` to `last` of Sobol's sequence, interleaved over digital `shifts`."""
+        """Points `first` to `last` of Sobol's sequence, interleaved over digital `shifts`.
+
+        They ascend along the first axis, so that neighbours need much the same frequencies.
+        """
         integers = self._sobol[first:last, None, : self.dimensions] ^ shifts[:, : self.dimensions]
+        integers = np.take_along_axis(integers, np.argsort(integers[..., :1], axis=0), axis=0)
         return (integers.reshape(-1, self.dimensions) + 0.5) / 2**30
 
     def metric(self, points: Floats, weights: Floats) -> Floats:
