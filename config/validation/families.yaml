@@ -16,6 +16,6 @@ priors:
   signal: {luminosity_distance: "PowerLaw(alpha=2, minimum=1000, maximum=7000)"}
   glitch: {luminosity_distance: "Uniform(minimum=1000, maximum=7000)"}
   sine_gaussian: {amplitude: "PowerLaw(alpha=-2, minimum=5, maximum=50)"}
-context: {count: 1000}
+context: {count: 2000}
 evidence:
   {sampler: importance, sine_gaussian: true, target_error: 0.2, samples: 300, segments_per_job: 250}

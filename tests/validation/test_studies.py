@@ -80,8 +80,10 @@ def test_a_small_bias_shows_in_the_mean_bayes_factor():
 def test_coverage_fails_for_biased_evidences():
     simulation = {"signal": {"fraction": 0.2}, "glitch": {"power_laws": FLAT}}
     run = toy(2000, simulation, 3.0, population=RATES_ONLY)
-    assert holds(coverage(run, blocks=10))
-    assert not holds(coverage(run.changed("signal", shifted(2)), blocks=10))
+    finding = coverage(run, blocks=10, reshuffles=1)
+    assert holds(finding)
+    assert finding.numbers["truth_in_90_percent_interval"] == pytest.approx(0.9, abs=0.12)
+    assert not holds(coverage(run.changed("signal", shifted(2)), blocks=10, reshuffles=0))
 
 
 def test_each_misfit_fails_its_check():

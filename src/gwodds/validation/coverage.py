@@ -5,7 +5,7 @@ from scipy.stats import binom
 
 from gwodds.checks import predictive
 from gwodds.pipeline.project import Project
-from gwodds.recycling.posterior import fit
+from gwodds.recycling.posterior import HyperPosterior, fit
 from gwodds.report.plotting import panels
 from gwodds.validation.finding import LEVEL, Finding, global_p_value
 from gwodds.validation.ranks import draw_pp, rank, uniformity
@@ -17,8 +17,12 @@ interval is no confidence interval."""
 _LOOSE_LEVEL = 0.1
 
 
-def coverage(project: Project, blocks: int = 25) -> Finding:
-    """The truths' ranks in each block's hyper-posterior, and its predictive checks' p-values."""
+def coverage(project: Project, blocks: int = 25, reshuffles: int = 4) -> Finding:
+    """The truths' ranks in each block's hyper-posterior, and its predictive checks' p-values.
+
+    The tests need independent blocks, and so take one partition. The share of intervals that hold
+    the truth is steadier over `reshuffles` more.
+    """
     simulation = Simulation.of(project).without_overlaps()
     size = len(simulation) / blocks
     truths = {
@@ -27,11 +31,21 @@ def coverage(project: Project, blocks: int = 25) -> Finding:
         if size * simulation.truths[f"{name.partition('.')[0]}.fraction"] >= _FEWEST_EXPECTED
     }
     rng = np.random.default_rng(0)
+
+    def ranks_in(posterior: HyperPosterior) -> list[float]:
+        return [rank(posterior.samples[name], truth, rng) for name, truth in truths.items()]
+
     rows, outcomes = [], []
     for block in simulation.blocks(blocks):
         posterior = fit(block.context, sizes=())
-        rows.append([rank(posterior.samples[name], truth, rng) for name, truth in truths.items()])
+        rows.append(ranks_in(posterior))
         outcomes.append(predictive.predictive_checks(block.context, posterior))
+    reshuffled = [
+        ranks_in(fit(block.context, sizes=()))
+        for _ in range(reshuffles)
+        for block in simulation.subset(rng.permutation(len(simulation))).blocks(blocks)
+    ]
+    held = np.mean(abs(np.array(rows + reshuffled) - 0.5) < 0.45, axis=1)
     ranks = dict(zip(truths, np.transpose(rows), strict=True))
     p_values = np.array([check.p_value for each in outcomes for check in each.checks])
     low = int(np.sum(p_values < _LOOSE_LEVEL))
@@ -41,7 +55,7 @@ def coverage(project: Project, blocks: int = 25) -> Finding:
         "alarms": binom.sf(alarms - 1, blocks, predictive.LEVEL),
     }
 
-    figure, (left, right) = panels(2, 2, (4, 3.6))
+    figure, (left, right) = panels(2, 2, (4, 4.2))
     draw_pp(left, ranks, ("Hyper-posterior probability below the truth", f"{blocks} blocks"))
     draw_pp(
         right,
@@ -51,8 +65,8 @@ def coverage(project: Project, blocks: int = 25) -> Finding:
     numbers = {
         "blocks": blocks,
         "segments_per_block": size,
-        "intervals": np.size(rows),
-        "truth_in_90_percent_interval": np.sum(abs(np.array(rows) - 0.5) < 0.45),
+        "truth_in_90_percent_interval": held.mean(),
+        "truth_in_90_percent_interval_by_partition": held.reshape(-1, blocks).mean(axis=1),
         "coverage_p_value": global_p_value(uniformity(ranks)),
         "checks": len(p_values),
         "checks_below_a_tenth": low,

@@ -48,7 +48,7 @@ def posterior_samples(project: Project) -> Finding:
     ]
     ranks = dict(zip(PARAMETERS, np.transpose(rows), strict=True))
     p_values = uniformity(ranks)
-    figure, (axes,) = panels(1, 1, (3.6, 3.4))
+    figure, (axes,) = panels(1, 1, (3.6, 3.9))
     draw_pp(axes, ranks, ("Posterior probability below the truth", f"{len(rows)} signals"))
     numbers = {"signals": len(rows), "p_value": global_p_value(p_values), "p_values": p_values}
     claims = {"posterior samples pass the P-P test": global_p_value(p_values) > LEVEL}

@@ -44,4 +44,6 @@ def draw_pp(axes: Any, ranks: Mapping[str, Floats], nouns: tuple[str, str]) -> N
     for name, values in ranks.items():
         axes.ecdf(values, label=name, lw=1.1)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel=nouns[0], ylabel=f"Fraction of {nouns[1]}")
-    axes.legend(frameon=False, fontsize=7, loc="upper left", handlelength=1)
+    if len(ranks) > 1:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2}
+        axes.legend(frameon=False, fontsize=7, handlelength=1, columnspacing=1, **below)
