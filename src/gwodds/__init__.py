@@ -3,24 +3,26 @@
 The method is that of Ashton, Thrane and Smith (2019), arXiv:1909.11872; equation numbers in this
 package refer to it. Each stage is a folder and imports only those before it:
 
-    config, model -> segments -> evidences -> recycling -> odds -> checks -> report -> pipeline
+    text -> config, model -> segments -> evidences -> recycling -> odds -> checks -> report
+         -> pipeline -> validation
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gwodds.errors import InputError
 
 if TYPE_CHECKING:
-    from gwodds.evidences.api import TunedLikelihood, evidence
+    from gwodds.evidences.api import evidence
+    from gwodds.evidences.bilby_likelihood import TunedLikelihood
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "TunedLikelihood", "__version__", "evidence"]
+_HOMES = {"evidence": "api", "TunedLikelihood": "bilby_likelihood"}
 
 
 def __getattr__(name: str) -> Any:
     """Import bilby only when it is asked for: the Snakefile and sampling jobs do without it."""
-    if name in ("evidence", "TunedLikelihood"):
-        from gwodds.evidences import api
-
-        return getattr(api, name)
+    if name in _HOMES:
+        return getattr(import_module(f"gwodds.evidences.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'gwodds' has no attribute {name!r}")

@@ -1,5 +1,7 @@
 """Failures that the user can cure. The command line prints them as one message."""
 
+from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 
@@ -13,3 +15,9 @@ class CorruptFileError(InputError):
     def __init__(self, path: Path, cause: object) -> None:
         super().__init__(f"{path} is truncated or corrupt ({cause}); delete it and run again")
         self.path = path
+
+
+def did_you_mean(name: str, known: Sequence[str]) -> str:
+    """The end of a refusal of `name`: the closest among the first 5,000 `known`, if any is."""
+    close = get_close_matches(name, known[:5000], n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""

@@ -5,7 +5,8 @@ from pipeline.projects import LAST_STAGES, SMALL, Folder, job_counts
 
 from gwodds.config.load import read_settings
 from gwodds.errors import InputError
-from gwodds.pipeline.planning import make_plan, save_plan
+from gwodds.pipeline.planner import save_plan
+from gwodds.pipeline.planning import make_plan
 from gwodds.segments.synthetic import write_strain
 
 ONE_BATCH = {"segments": 1, "evidence": 3, "gaussian_evidence": 1}

@@ -2,6 +2,7 @@
 
 import h5py
 import numpy as np
+import pytest
 from scipy import stats
 
 from gwodds.config.evidence import EvidenceConfig
@@ -75,3 +76,34 @@ def test_loud_marginal_and_quiet_segments(shared):
             changes.append(change / error)
     assert stats.chi2.sf(np.sum(np.square(pulls)), len(pulls)) > 0.01
     assert stats.chi2.sf(np.sum(np.square(changes)), len(pulls)) < 1e-9, "the priors must differ"
+
+
+def test_a_wider_glitch_prior_recycles_to_the_reference_of_the_narrow_one(shared):
+    wide = {"chirp_mass": "Uniform(12, 150)", "mass_ratio": "Uniform(0.1, 1)"}
+    flat = {"model": "power_law", "priors": {"alpha": 0}}
+    narrow = {
+        "chirp_mass": flat | {"maximum": 100},
+        "mass_ratio": flat | {"minimum": 0.25},
+        "luminosity_distance": "as_sampled",
+    }
+    config = Config.model_validate(
+        {
+            "data": {"source": "simulation"},
+            "priors": {"signal": power_laws(SAMPLED), "glitch": wide},
+            "population": {"glitch": narrow},
+        }
+    )
+    model, segment = make_model(config), reference_segment(shared / "reference" / "GW150914.h5")
+    batch = {
+        each.name: segment_evidences(
+            segment, each, model.sampled[each.family], None, SETTINGS, "importance", 0, None
+        )
+        for each in model.hypotheses
+    }
+    windows = gather([batch], model)
+    weights = Likelihood(model, np.zeros((1, model.dimension))).weights
+    assert windows.ln_b["signal"][0] == pytest.approx(259.42, abs=0.15)
+    for name, reference in (("glitch-H1", 164.99), ("glitch-L1", 80.19)):
+        change = np.log(weights[name].ratio(windows.samples[name])[0, 0])
+        assert change > 0.4
+        assert windows.ln_b[name][0] + change == pytest.approx(reference, abs=0.15)

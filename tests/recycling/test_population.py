@@ -187,3 +187,9 @@ def test_fixed_sampling_prior_cannot_be_reweighted():
 def test_rate_and_fraction_exclude_each_other():
     with pytest.raises(ValidationError, match="either merger_rate or signal_fraction"):
         toy_config(population={"merger_rate": 30, "signal_fraction": 0.1})
+
+
+def test_only_a_constraint_that_cuts_the_masses_is_refused():
+    check_population(toy_config(priors={"signal": {"mass_1": "Constraint(5, 1000)"}}))
+    with pytest.raises(InputError, match="Constraint on mass_1 cuts"):
+        check_population(toy_config(priors={"signal": {"mass_1": "Constraint(5, 100)"}}))

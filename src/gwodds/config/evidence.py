@@ -48,6 +48,10 @@ class EvidenceConfig(Section):
     checkpoint_seconds: float = Field(300, gt=0)
     """Time between a dynesty run's checkpoints. Results do not depend on it."""
 
+    def is_full(self, family: str) -> bool:
+        """A sine-Gaussian has nothing for the full likelihood to add, so it is always tuned."""
+        return self.likelihood == "full" and family != "sine_gaussian"
+
     @model_validator(mode="before")
     @classmethod
     def _precess_by_default(cls, given: Any) -> Any:

@@ -17,11 +17,11 @@ from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.interferometers import to_interferometers
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.samplers.weights import effective_size, resample
 from gwodds.evidences.tuned.families import APPROXIMANTS
 from gwodds.identity import derive_seed
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.model.priors import ISOTROPIC, PRECESSING, REFERENCE_FREQUENCY, precesses
+from gwodds.sampling_weights import effective_size, resample
 from gwodds.segments.segment import Segment, Window
 
 _KNOWN = {

@@ -25,11 +25,6 @@ if TYPE_CHECKING:
 # Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
 
 
-def _is_full(family: str, settings: EvidenceConfig) -> bool:
-    """A sine-Gaussian has nothing for the full likelihood to add, so it is always tuned."""
-    return settings.likelihood == "full" and family != "sine_gaussian"
-
-
 def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None:
     """Refuse a prior that is impossible, or that the chosen likelihood cannot honour."""
     if settings.likelihood == "full" and "importance" in (
@@ -38,7 +33,7 @@ def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None
     ):
         raise InputError("evidence.sampler: the full likelihood is sampled by dynesty alone")
     check: Callable[..., object]
-    if _is_full(family, settings):
+    if settings.is_full(family):
         from gwodds.evidences.full_run import check_full_priors
 
         check = partial(check_full_priors, approximant=settings.approximant)
@@ -95,7 +90,7 @@ def segment_evidences(
     def place(window: Window) -> Path | None:
         return checkpoint and checkpoint / _fingerprint(segment, window, *run)
 
-    if _is_full(hypothesis.family, settings):
+    if settings.is_full(hypothesis.family):
         from gwodds.evidences.full_run import full_evidence
 
         found = [

@@ -12,14 +12,17 @@ from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.result import Evidence
 from gwodds.evidences.samplers.checkpoint import Checkpoint
 from gwodds.evidences.samplers.importance import importance_sample
+from gwodds.evidences.samplers.integral import Integral
 from gwodds.evidences.samplers.proposal import Gaussians
-from gwodds.evidences.samplers.weights import Integral, effective_size, resample
+from gwodds.evidences.tuned.draws import draw_samples
 from gwodds.evidences.tuned.families import APPROXIMANTS, waveform_family
 from gwodds.evidences.tuned.laws import Tables
-from gwodds.evidences.tuned.marginal import MarginalLikelihood, Trials
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.templates import template_space
+from gwodds.evidences.tuned.trials import Trials
 from gwodds.identity import derive_seed
 from gwodds.model.hypotheses import Hypothesis
+from gwodds.sampling_weights import effective_size, resample
 from gwodds.segments.segment import Segment, Window
 
 ACCURATE_SNR = 100.0
@@ -75,7 +78,7 @@ def tuned_evidences(
             notes.append(_HANDED_OVER)
         rng = np.random.default_rng(window_seed)
         rows, repeats = resample(integral.ln_weights, settings.samples, rng)
-        samples = alone.draw(integral.trials[rows], repeats, rng)
+        samples = draw_samples(alone, integral.trials[rows], repeats, rng)
         snr = float(np.median(samples.pop("matched_filter_snr")))
         if snr > 1.05 * ACCURATE_SNR:
             notes.append(
@@ -114,5 +117,5 @@ def compile_kernels(family: str, tables: Tables) -> None:
     rng, points = np.random.default_rng(0), np.full((1, likelihood.space.dimensions), 0.5)
     trials = Trials.random(likelihood.space.templates(points), 64, None, rng)
     likelihood.score(trials)
-    likelihood.draw(trials, np.ones(1, int), rng)
+    draw_samples(likelihood, trials, np.ones(1, int), rng)
     Gaussians.from_precisions(points, np.eye(points.size)[None], np.ones(1)).density(points)

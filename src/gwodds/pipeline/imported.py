@@ -14,7 +14,6 @@ from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
 
 FOLDER = Path("imported")
-"""What an imported evidence records as its sampler."""
 
 
 def imported_file(

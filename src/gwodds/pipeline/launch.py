@@ -99,7 +99,7 @@ class Launch:
     def _make_plan(self) -> Plan | None:
         """None until the data are downloaded. Another process does the slow imports."""
         planner = subprocess.run(
-            [sys.executable, "-P", "-m", "gwodds.pipeline.planning"],
+            [sys.executable, "-P", "-m", "gwodds.pipeline.planner"],
             input=TypeAdapter(Settings).dump_json(self._settings),
             stdout=subprocess.PIPE,
             check=False,

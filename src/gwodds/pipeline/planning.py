@@ -1,28 +1,19 @@
-"""Check a config against its data and priors, and work out the files of its run.
+"""Check a config against its data and priors, and work out the files of its run."""
 
-As a program, this reads settings on standard input and prints where it saved their plan.
-"""
-
-import gc
-import json
 import logging
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from difflib import get_close_matches
-
-from pydantic import TypeAdapter
 
 from gwodds import __version__
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
-from gwodds.errors import InputError
+from gwodds.errors import InputError, did_you_mean
 from gwodds.identity import digest
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses
 from gwodds.model.priors import sampling_priors
 from gwodds.pipeline import keys
-from gwodds.pipeline.batches import Members, write_members
+from gwodds.pipeline.batches import Members
 from gwodds.pipeline.plan import Batch, Plan, Task
 from gwodds.pipeline.reuse import Loan, borrow
 from gwodds.pipeline.store import Store
@@ -30,7 +21,6 @@ from gwodds.segments.download import is_downloaded
 from gwodds.segments.plan import plan_segments
 from gwodds.segments.service import NotDownloadedError
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, TimeUse
-from gwodds.storage import write_text
 
 MAXIMUM_JOBS = 25_000
 """Beyond this, Snakemake needs minutes and gigabytes to start, and schedulers object."""
@@ -111,8 +101,7 @@ def _tasks(config: Config, priors: keys.Priors, sampler: str) -> dict[str, Task]
     tasks = {}
     for hypothesis in hypotheses(config.detectors, config.glitch_families):
         family, tables = hypothesis.family, None
-        tuned = config.evidence.likelihood == "tuned" or family == "sine_gaussian"
-        if tuned and hypothesis != GAUSSIAN:
+        if hypothesis != GAUSSIAN and not config.evidence.is_full(family):
             tables = f"tables/{family}-{keys.tables_key(family, priors)}.h5"
         task = Task(hypothesis, "exact" if hypothesis == GAUSSIAN else sampler, tables)
         tasks[f"{hypothesis.name}-{keys.evidence_key(config, priors, hypothesis, sampler)}"] = task
@@ -142,8 +131,7 @@ def _wanted(config: Config, context: Sequence[SegmentSpec]) -> list[SegmentSpec]
     excluded = set(config.context.exclude)
     names = [spec.name for spec in context]
     for name in sorted(excluded.difference(names)):
-        close = get_close_matches(name, names[:5000], n=1)
-        hint = f"; did you mean {close[0]!r}?" if close else ""
+        hint = did_you_mean(name, names)
         raise InputError(f"context.exclude: no context segment is called {name!r}{hint}")
     return [spec for spec in context if spec.name not in excluded]
 
@@ -176,28 +164,3 @@ def _limit_jobs(config: Config, segments: int, hypotheses: int, jobs: int | None
             f"{segments:,} segments need {jobs:,} jobs, and the limit is {MAXIMUM_JOBS:,}; "
             f"set evidence.segments_per_job to {cure} or more (it is {size})"
         )
-
-
-def save_plan(plan: Plan, batches: Sequence[Members]) -> None:
-    outdir = plan.config.outdir
-    try:
-        for members in batches:
-            write_members(outdir, members)
-        path, text = outdir / plan.file, plan.to_json()
-        if not path.exists() or path.read_bytes() != text.encode():
-            write_text(path, text)
-    except OSError as error:
-        raise InputError(f"outdir: cannot write to {outdir}: {error.strerror}") from error
-
-
-if __name__ == "__main__":
-    gc.disable()  # It would search a large plan's objects for cycles again and again.
-    try:
-        made, members = make_plan(TypeAdapter(Settings).validate_json(sys.stdin.buffer.read()))
-        save_plan(made, members)
-        print(json.dumps({"plan": made.file}))
-    except NotDownloadedError:
-        print(json.dumps({"plan": None}))
-    except InputError as refusal:
-        print(json.dumps({"refusal": str(refusal)}))
-    gc.freeze()

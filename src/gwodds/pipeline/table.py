@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from gwodds.config.load import Settings
-from gwodds.errors import InputError
+from gwodds.errors import InputError, did_you_mean
 from gwodds.model.hypotheses import DETECTORS, GLITCH_FAMILIES, hypotheses
 from gwodds.odds.table import table_odds
 from gwodds.report.rows import Row
@@ -34,9 +33,7 @@ def score_table(
     )
     names = _names(table)
     if candidate not in names:
-        close = get_close_matches(candidate, names[:5000], n=1)
-        hint = f"; did you mean {close[0]!r}?" if close else ""
-        raise InputError(f"{path}: no row is named {candidate!r}{hint}")
+        raise InputError(f"{path}: no row is named {candidate!r}{did_you_mean(candidate, names)}")
     odds = table_odds(names, _ln_bayes_factors(table), candidate, config.population, config.odds)
 
     priors = [

@@ -9,7 +9,7 @@ from gwodds.arrays import Floats
 from gwodds.config.population import ModelConfig
 from gwodds.errors import InputError
 from gwodds.model.hypotheses import Hypothesis
-from gwodds.model.priors import PriorText
+from gwodds.model.priors import PriorText, constraint_is_idle, prior_dict
 from gwodds.recycling.axis import CELLS, Axis, make_axis
 from gwodds.recycling.hyperpriors import HyperPrior, Values, flat_split, hyperprior, split
 from gwodds.recycling.shapes import SHAPES, user_shape
@@ -42,14 +42,21 @@ def make_population(
         key = f"population.{hypothesis.family}.{parameter}"
         if parameter not in prior:
             raise InputError(f"{key}: not a sampled parameter; choose from {', '.join(prior)}")
-        if parameter in _MASSES and any("Constraint(" in text for text in prior.values()):
+        if parameter in _MASSES and (cut := _cutting_constraint(prior)):
             raise InputError(
-                f"{key}: a Constraint in the sampling prior would leave this population "
-                f"unnormalised; remove it, or set {key}: as_sampled"
+                f"{key}: the Constraint on {cut} cuts the sampling prior, which would leave this "
+                f"population unnormalised; remove it, or set {key}: as_sampled"
             )
         axis = make_axis(parameter, prior[parameter], key, one_detector=bool(hypothesis.detector))
         population[parameter] = _marginal(axis, settings, f"{hypothesis.name}.{parameter}", key)
     return population
+
+
+def _cutting_constraint(prior: PriorText) -> str | None:
+    if not (constraints := [name for name, text in prior.items() if "Constraint(" in text]):
+        return None
+    masses = prior_dict({name: prior[name] for name in (*_MASSES, *constraints) if name in prior})
+    return next((name for name in constraints if not constraint_is_idle(masses, name)), None)
 
 
 def _marginal(axis: Axis, settings: ModelConfig, name: str, key: str) -> Marginal:

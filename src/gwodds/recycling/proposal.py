@@ -11,6 +11,7 @@ from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
 from gwodds.arrays import Floats
+from gwodds.sampling_weights import effective_size
 
 _MOST_COMPONENTS = 6
 _EM_STEPS = 12
@@ -18,11 +19,6 @@ _INFLATION = 1.15
 _DEFENCES = ((0.35, 0.14), (0.06, 0.04))
 """(Part of the likelihood's precision kept, share of the draws) of the components for the tails."""
 _PRIOR_SHARE = 0.04
-
-
-def effective_count(ln_weights: Floats) -> float:
-    """Kish's effective sample size."""
-    return float(1 / np.sum(softmax(ln_weights) ** 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +75,7 @@ def fit_proposal(points: Floats, ln_weights: Floats, rng: np.random.Generator) -
     dimension = points.shape[1]
     ln_weights = np.minimum(ln_weights, np.sort(ln_weights)[-4 * dimension])
     weights = softmax(ln_weights)
-    count = effective_count(ln_weights)
+    count = effective_size(ln_weights)
     mean = weights @ points
     covariance = (weights * (points - mean).T) @ (points - mean) + 1e-14 * np.eye(dimension)
 

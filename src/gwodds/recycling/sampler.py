@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from gwodds.arrays import Floats, Integers
-from gwodds.recycling.proposal import Proposal, effective_count, fit_proposal
+from gwodds.arrays import Floats
+from gwodds.recycling.proposal import Proposal, fit_proposal
+from gwodds.sampling_weights import effective_size, resample
 
 LnLikelihood = Callable[[Floats], Floats]
 
@@ -35,7 +36,7 @@ class Draws:
 
     @property
     def effective(self) -> float:
-        return effective_count(self.ln_weights)
+        return effective_size(self.ln_weights)
 
     @property
     def ln_evidence(self) -> float:
@@ -47,8 +48,7 @@ class Draws:
 
     def resample(self, count: int, rng: np.random.Generator) -> Floats:
         """Equally weighted points, by systematic resampling, in random order."""
-        marks = (np.arange(count) + rng.random()) / count
-        chosen: Integers = np.searchsorted(np.cumsum(self.weights)[:-1], marks)
+        chosen = np.repeat(*resample(self.ln_weights, count, rng))
         return self.points[rng.permutation(chosen)]
 
 
@@ -70,7 +70,7 @@ def adapt(ln_likelihood: LnLikelihood, start: Proposal, rng: np.random.Generator
         beta = _next_beta(base, slope, beta, needed=20 * dimension)
         proposal = fit_proposal(points, base + beta * slope, rng)
         polished += beta == 1
-        enough = effective_count(base + slope) > dimension * (40 + 4 * dimension)
+        enough = effective_size(base + slope) > dimension * (40 + 4 * dimension)
         if enough or polished == _POLISHING_ROUNDS:
             break
     return proposal
@@ -79,7 +79,7 @@ def adapt(ln_likelihood: LnLikelihood, start: Proposal, rng: np.random.Generator
 def _next_beta(base: Floats, slope: Floats, beta: float, needed: float) -> float:
     """The largest β, not below the last, at which the weights keep `needed` effective draws."""
     for step in (1 - beta) * 0.75 ** np.arange(90):
-        if effective_count(base + (beta + step) * slope) >= needed:
+        if effective_size(base + (beta + step) * slope) >= needed:
             return 1.0 if step == 1 - beta else beta + float(step)
     return beta
 

@@ -8,26 +8,17 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 from igwn_segments import segment, segmentlist
 
 from gwodds.config.root import Config
 from gwodds.errors import InputError
+from gwodds.segments.span_lists import read_segment_list
 from gwodds.segments.spec import Excerpt, Span, TimeUse
 from gwodds.segments.strain.index import FileIndex
 from gwodds.segments.strain.recording import INJECTION_BITS, QUALITY_BITS
-from gwodds.text.tables import Row, Table, read_table
-from gwodds.text.times import parse_time
 
 _ALWAYS = (0, 10**10)
-_STARTS = ("start", "gps_start", "start_gps", "start_time", "begin")
-_ENDS = ("end", "stop", "gps_end", "end_gps", "end_time", "gps_stop")
-_SEGMENT_LAYOUTS = (
-    ("start", "end"),
-    ("start", "end", "duration"),
-    ("index", "start", "end", "duration"),
-)
 
 
 def spans(pairs: Iterable[Sequence[float]]) -> segmentlist:
@@ -124,31 +115,6 @@ class ValidTime:
             if sum(end - start for start, end in pieces) >= seconds + needs[1] - needs[0]:
                 break
         return pieces
-
-
-def read_segment_list(path: Path) -> list[tuple[float, float]]:
-    """The start and end of each row: by name, or of two columns or SegWizard's three or four."""
-    table = read_table(
-        path,
-        lambda names: all(set(names) & set(spellings) for spellings in (_STARTS, _ENDS)),
-        "rows of GPS start and end times",
-        unnamed=_SEGMENT_LAYOUTS,
-    )
-    columns = [name for names in (_STARTS, _ENDS) for name in names if name in table.columns]
-    found = []
-    for row in table.rows:
-        start, end = (_listed_time(table, row, column) for column in (columns[0], columns[-1]))
-        if end < start:
-            raise table.error(row, columns[-1], f"{end:.15g} is before the start, {start:.15g}")
-        found.append((start, end))
-    return found
-
-
-def _listed_time(table: Table, row: Row, column: str) -> float:
-    try:
-        return parse_time(row.cells[column], table.decimal_marks).gps
-    except ValueError as error:
-        raise table.error(row, column, error) from None
 
 
 def _user_cuts(config: Config) -> Iterator[Cut]:

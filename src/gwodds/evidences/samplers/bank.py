@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.evidences.samplers.weights import ln_sum, relative_error
-from gwodds.evidences.tuned.marginal import MarginalLikelihood, Scores, Trials
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
+from gwodds.evidences.tuned.trials import Scores, Trials
+from gwodds.sampling_weights import ln_sum, relative_error
 
 BANK_DIRECTIONS = 16
 """Points over a network's time, sky and polarisation for each template of a bank."""
@@ -62,8 +63,7 @@ class ProductionBanks:
         """Templates `first` to `last` of the bank whose turn it is."""
         key = turn % 2**self._bits, first, last
         if key not in self._parts:
-            # With its number repeated through a shift's digits, a bank of any size falls in the
-            # others' gaps along every axis.
+            # Its number, repeated through the shift's digits, moves a bank on every scale.
             digits = sum(key[0] << place for place in range(0, 30, self._bits or 30)) % 2**30
             rows = first // REPLICATES, last // REPLICATES
             points = self._space.quasi_random(*rows, self._shifts ^ digits)

@@ -10,8 +10,10 @@ import numpy as np
 from gwodds.arrays import Floats, Integers
 from gwodds.evidences.samplers.bank import fixed_bank, pilot_bank, score_bank
 from gwodds.evidences.samplers.proposal import EVEN_SHARE, Gaussians, Proposal
-from gwodds.evidences.samplers.weights import effective_size, ln_sum, normalised, resample
-from gwodds.evidences.tuned.marginal import MarginalLikelihood, Scores, Trials
+from gwodds.evidences.tuned.draws import sky_guides
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.trials import Scores, Trials
+from gwodds.sampling_weights import effective_size, ln_sum, normalised, resample
 
 _SURVEY = 4
 """The bank that finds every peak, in pilot banks."""
@@ -107,7 +109,7 @@ class Explorer:
         if not self._likelihood.exact and self._scores.snr[rows].min() > _GUIDED_SNR:
             templates = self._likelihood.space.templates(self._points[rows])
             trials = Trials.random(templates, 4096 // len(rows), self.guides, self._rng)
-            self.guides = self._likelihood.guides(trials, self._rng)
+            self.guides = sky_guides(self._likelihood, trials, self._rng)
 
     def _metric(self, rows: Integers) -> Floats:
         """The metric at these points. Each costs five waveforms, and the best points recur."""

@@ -17,8 +17,10 @@ from gwodds.evidences.samplers.bank import (
     score_bank,
 )
 from gwodds.evidences.samplers.exploration import Explorer
-from gwodds.evidences.samplers.weights import Integral, ln_sum, relative_error
-from gwodds.evidences.tuned.marginal import MarginalLikelihood, Scores, Trials
+from gwodds.evidences.samplers.integral import Integral
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.trials import Scores, Trials
+from gwodds.sampling_weights import ln_sum, relative_error
 
 _BANK_GROWTH = 4
 """How far a bank may grow before adapting is the cheaper way."""

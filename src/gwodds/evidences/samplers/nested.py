@@ -19,8 +19,10 @@ from gwodds.arrays import Floats
 from gwodds.evidences.samplers.checkpoint import BulkLikelihood, Checkpoint, resumable
 from gwodds.evidences.samplers.exploration import scout
 from gwodds.evidences.samplers.importance import adapt
-from gwodds.evidences.samplers.weights import Integral, ln_sum, resample
-from gwodds.evidences.tuned.marginal import MarginalLikelihood, Trials
+from gwodds.evidences.samplers.integral import Integral
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.trials import Trials
+from gwodds.sampling_weights import ln_sum, resample
 
 _BATCH = 64
 _ENLARGE = 5.0

@@ -85,9 +85,9 @@ class MatchedFilter:
         self._data = np.zeros((len(detectors), len(self._grid.frequencies), 3), np.float32)
         for column, values in enumerate((weighted.real, weighted.imag, weights)):
             self._data[:, : len(band), column] = values
-        self.node_weights = np.bincount(
+        self.node_weights: Floats = np.bincount(
             nodes.first + 1, np.sum(self._scale.min() ** 2 / psd, axis=0), len(nodes.frequencies)
-        )
+        ).astype(float)
         """The network's inverse noise from each node to the next, up to a factor."""
 
     def _needed(self, templates: Templates) -> int:

@@ -1,24 +1,8 @@
-"""Weighted trials: what either sampler returns."""
-
-from dataclasses import dataclass
+"""Sums, errors and resampling of weighted draws, whose weights are given as logarithms."""
 
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
-from gwodds.evidences.tuned.marginal import Trials
-
-
-@dataclass(frozen=True, eq=False)
-class Integral:
-    """An evidence against Gaussian noise, and the posterior of the templates."""
-
-    ln_value: float
-    error: float
-    trials: Trials
-    ln_weights: Floats
-    calls: int
-    sampler: str
-    warnings: tuple[str, ...] = ()
 
 
 def ln_sum(ln_values: Floats) -> float:

@@ -1,0 +1,66 @@
+"""The tuned likelihood behind bilby's interface."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import bilby
+import numpy as np
+from bilby.core.prior import PriorDict
+from bilby.gw.detector import InterferometerList
+
+from gwodds.errors import InputError
+from gwodds.evidences.gaussian import ln_noise_evidence
+from gwodds.evidences.samplers.exploration import scout
+from gwodds.evidences.tuned.trials import Trials
+from gwodds.evidences.tuned_inputs import tuned_inputs
+from gwodds.evidences.tuned_run import marginal_likelihood
+from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
+
+
+class TunedLikelihood(bilby.Likelihood):
+    """The tuned likelihood as bilby's, for any of bilby's samplers.
+
+    It is a deterministic function of `chirp_mass`, `mass_ratio`, `chi_1` and `chi_2` (or a
+    sine-Gaussian's `frequency` and `quality_factor`), averaged over the rest of `priors`. A
+    network's value comes from 4,096 quasi-random points, and is good to a few per cent.
+
+    Attributes
+    ----------
+    priors
+        The priors of the parameters that are left to sample.
+    """
+
+    def __init__(
+        self,
+        interferometers: InterferometerList,
+        priors: PriorDict,
+        hypothesis: str = "signal",
+        approximant: str = "IMRPhenomXAS",
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        chosen = parse_hypothesis(hypothesis, [each.name for each in interferometers])
+        if chosen == GAUSSIAN:
+            raise InputError("Gaussian noise has no parameters; use gwodds.evidence")
+        priors = PriorDict(dict(priors))
+        segment, tables = tuned_inputs(interferometers, priors, chosen, approximant)
+        self._noise, self._seed = ln_noise_evidence(segment), seed
+        self._marginal = marginal_likelihood(segment, chosen, tables, approximant)
+        explorer = scout(self._marginal, np.random.default_rng(seed))
+        self._guides = explorer.guides if explorer else None
+        names = self._marginal.space.family.shape_parameters
+        self.priors = PriorDict({name: priors[name] for name in names})
+
+    def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
+        given = self.parameters if parameters is None else parameters
+        row = np.array([[given[name] for name in self.priors]], float)
+        trials = Trials.alike(
+            self._marginal.space.templates_at(row), 4096, self._guides, self._seed
+        )
+        return float(self._marginal.score(trials).ln_likelihood[0])
+
+    def noise_log_likelihood(self) -> float:
+        return self._noise
+
+    def log_likelihood(self, parameters: Mapping[str, Any] | None = None) -> float:
+        return self.log_likelihood_ratio(parameters) + self._noise

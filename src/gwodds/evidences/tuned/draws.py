@@ -1,0 +1,134 @@
+"""Posterior draws of the parameters that the tuned likelihood integrates out."""
+
+import numpy as np
+
+from gwodds.arrays import Complexes, Floats, Integers
+from gwodds.evidences.kernels import polarisation, single
+from gwodds.evidences.kernels.amplitude import draw_amplitudes
+from gwodds.evidences.tuned import geometry
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.trials import Trials
+
+Samples = dict[str, Floats]
+
+
+def sky_guides(likelihood: MarginalLikelihood, trials: Trials, rng: np.random.Generator) -> Floats:
+    """Guides that steer later trials to the part of the sky that these favour."""
+    draws = _network_draws(likelihood, trials, np.full(len(trials.templates), 64), rng)
+    sky = draws[draws[:, polarisation.NORM] > 0, polarisation.SKY : polarisation.SKY + 3]
+    return geometry.ring_guides(
+        geometry.network(likelihood.detectors, likelihood.filter.spacing), sky
+    )
+
+
+def draw_samples(
+    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+) -> Samples:
+    """Whole posterior samples in the only window, `repeats` for each trial, in random order."""
+    parameters = np.repeat(trials.templates.parameters, repeats, axis=0)
+    shapes = dict(zip(likelihood.space.family.shape_parameters, parameters.T, strict=True))
+    draw = _draw_single if likelihood.exact else _draw_network
+    samples = shapes | draw(likelihood, trials, repeats, rng)
+    (window,) = likelihood.windows
+    samples["geocent_time"] = np.clip(samples["geocent_time"], window.start, window.end)
+    order = rng.permutation(len(parameters))
+    return {name: values[order] for name, values in samples.items()}
+
+
+def _network_draws(
+    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+) -> Floats:
+    parts = [
+        likelihood.integrate_network(
+            series, 0, trials[rows], repeats[rows], rng.random(repeats[rows].sum())
+        )
+        for rows, series in likelihood.chunks(trials)
+    ]
+    return np.concatenate([part[1] for part in parts])
+
+
+def _draw_network(
+    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+) -> Samples:
+    draws = _network_draws(likelihood, trials, repeats, rng)
+    # Rounding can leave a trial of negligible weight without a sample. Another stands in.
+    valid = np.flatnonzero(draws[:, polarisation.NORM] > 0)
+    draws = draws[valid[np.minimum(np.searchsorted(valid, range(len(draws))), len(valid) - 1)]]
+    overlap, alpha, beta = (
+        draws[:, column] + 1j * draws[:, column + 1]
+        for column in (polarisation.OVERLAP, polarisation.ALPHA, polarisation.BETA)
+    )
+    sky, axis = (draws[:, column : column + 3] for column in (polarisation.SKY, polarisation.AXIS))
+    norm, law = draws[:, polarisation.NORM].copy(), likelihood.amplitudes.intrinsic.law
+    nearness = draw_amplitudes(law, abs(overlap), norm, rng.random(len(norm)))
+    phasor = _draw_phasor(overlap, norm * nearness, rng)
+    time = likelihood.filter.gps(draws[:, polarisation.TIME])
+    turns = rng.integers(4, size=len(norm))
+    return {
+        "luminosity_distance": 1 / nearness,
+        "geocent_time": time,
+        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, turns),
+        "matched_filter_snr": abs(overlap),
+    }
+
+
+def _draw_single(
+    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+) -> Samples:
+    table, zeniths, span = (
+        likelihood.amplitudes.observed,
+        likelihood.amplitudes.zeniths,
+        likelihood.spans[0],
+    )
+    parts = []
+    for rows, series in likelihood.chunks(trials):
+        uniform = rng.random((repeats[rows].sum(), 2))
+        drawn = single.draw_times(series, table, zeniths, span, repeats[rows], uniform)
+        parts.append((*drawn, np.repeat(series.norm[:, 0], repeats[rows])))
+    arrival, z, norm = map(np.concatenate, zip(*parts, strict=True))
+    allowed = np.clip((np.array(span[:2]) - arrival[:, None]) / span[2], -1, 1)
+    if likelihood.space.family.oriented:
+        return _draw_binary(likelihood, likelihood.filter.gps(arrival), z, norm, allowed, rng)
+    amplitude = draw_amplitudes(table.law, abs(z), norm, rng.random(len(z)))
+    return {
+        likelihood.space.family.amplitude_parameter: amplitude,
+        "geocent_time": likelihood.filter.gps(arrival + span[2] * rng.uniform(*allowed.T)),
+        "phase": np.angle(_draw_phasor(z, amplitude, rng)) % (2 * np.pi),
+        "matched_filter_snr": abs(z),
+    }
+
+
+def _draw_binary(
+    likelihood: MarginalLikelihood,
+    arrival: Floats,
+    z: Complexes,
+    norm: Floats,
+    allowed: Floats,
+    rng: np.random.Generator,
+) -> Samples:
+    laws = likelihood.amplitudes.observed.law, likelihood.amplitudes.intrinsic.law
+    orientations, seed = likelihood.amplitudes.orientations, int(rng.integers(2**32))
+    distance, chosen = single.draw_sources(
+        *laws, orientations[0], orientations[1], abs(z), norm, allowed, seed
+    )
+    response, cos_zenith, azimuth, angle, cos_iota = orientations[:, chosen]
+    alpha = (1 + cos_iota) ** 2 / 4 * np.exp(-2j * angle)
+    beta = (1 - cos_iota) ** 2 / 4 * np.exp(2j * angle)
+    pattern = (1 + cos_zenith**2) / 2 * np.cos(2 * azimuth) + 1j * cos_zenith * np.sin(2 * azimuth)
+    overlap = z * np.conj(alpha * pattern.conj() + beta * pattern) / response
+    phasor = _draw_phasor(overlap, norm * response / distance, rng)
+    sky, axis = geometry.from_detector_frame(likelihood.detectors[0], cos_zenith, azimuth)
+    time = arrival + sky @ geometry.location_and_tensor(likelihood.detectors[0])[0]
+    turns = rng.integers(4, size=len(z))
+    return {
+        "luminosity_distance": distance,
+        "effective_distance": distance / response,
+        "geocent_time": time,
+        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, turns),
+        "matched_filter_snr": abs(z),
+    }
+
+
+def _draw_phasor(overlap: Complexes, optimal_snr: Floats, rng: np.random.Generator) -> Complexes:
+    """exp(iΦ) for the overall phase Φ, whose posterior is a von Mises distribution."""
+    return np.exp(1j * rng.vonmises(np.angle(overlap), abs(overlap) * optimal_snr))

@@ -1,0 +1,35 @@
+"""The shared banks, and the frequencies on which their templates are filtered."""
+
+import numpy as np
+import pytest
+from evidences.problems import reference_priors, simulated
+
+from gwodds.evidences.samplers.bank import ProductionBanks, pilot_bank
+from gwodds.evidences.tuned_inputs import tuned_inputs
+from gwodds.evidences.tuned_run import marginal_likelihood
+from gwodds.model.hypotheses import SIGNAL
+
+
+@pytest.fixture(scope="module")
+def likelihood():
+    segment, tables = tuned_inputs(simulated(0, snr=30), reference_priors(), SIGNAL, "IMRPhenomXAS")
+    return marginal_likelihood(segment, SIGNAL, tables, "IMRPhenomXAS")
+
+
+def test_the_banks_of_a_seed_fill_each_other_s_gaps(likelihood):
+    banks = ProductionBanks(likelihood.space, seed=3, most=1024)
+
+    def ripple(turns):
+        points = np.vstack([banks.part(turn, 0, 256).points for turn in range(turns)])
+        counts = np.array([np.histogram(axis, 45, (0, 1))[0] for axis in points.T])
+        return counts.std() / counts.mean()
+
+    assert ripple(16) < ripple(1) / 4, "16 independent banks would do as well"
+
+
+def test_heavy_templates_lose_nothing_by_ending_early(likelihood):
+    templates = pilot_bank(likelihood.space).templates
+    whole, heavy = likelihood.filter(templates), likelihood.filter(templates[-32:])
+    assert not np.array_equal(heavy.z, whole.z[-32:])
+    assert abs(heavy.z - whole.z[-32:]).max() < 2e-3
+    assert heavy.norm == pytest.approx(whole.norm[-32:], rel=1e-5)
