@@ -2,7 +2,8 @@
 
     python benchmarks/injections.py RESULTS.jsonl [COUNT]
 
-Each injection adds a line to the file, and a second call carries on from there.
+Each injection adds a line to the file, and a second call carries on from there. Any that differs by
+over 3σ is analysed again, with a new seed and four times the live points, to tell chance from bias.
 """
 
 import json
@@ -21,7 +22,7 @@ LIVE_POINTS = 150
 """Half the default: quicker, and more apt to miss a peak."""
 
 
-def analyse(index: int) -> dict:
+def analyse(index: int, seed: int, live_points: int) -> dict:
     """Even injections are tested as signals and odd ones as glitches. Half have SNR below 25."""
     priors = prior_dict(REAL_DATA)
     priors["geocent_time"] = problems.reference_priors()["geocent_time"]
@@ -33,7 +34,7 @@ def analyse(index: int) -> dict:
     found = {"index": index, "snr": snr, "chirp_mass": source["chirp_mass"]}
     for sampler in SAMPLERS:
         result = gwodds.evidence(
-            data, priors, hypothesis, sampler=sampler, seed=index, live_points=LIVE_POINTS
+            data, priors, hypothesis, sampler=sampler, seed=seed, live_points=live_points
         )
         found[sampler] = {
             "ln_b": result.ln_bayes_factor,
@@ -60,13 +61,15 @@ def summarise(rows: list[dict]) -> None:
     for row, pull in zip(rows, pulls, strict=True):
         if abs(pull) > 3 or any(row[sampler]["warnings"] for sampler in SAMPLERS):
             print(f"{pull:+.1f} σ: {row}")
+        if abs(pull) > 3:
+            print(f"    again: {analyse(row['index'], 1000 + row['index'], 4 * LIVE_POINTS)}")
 
 
 def main() -> None:
     path, count = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 200
     rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
     for index in range(len(rows), count):
-        rows.append(analyse(index))
+        rows.append(analyse(index, index, LIVE_POINTS))
         with path.open("a") as file:
             print(json.dumps(rows[-1]), file=file)
     summarise(rows)

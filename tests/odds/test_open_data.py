@@ -14,11 +14,13 @@ from gwodds.segments.plan import plan_segments
 TIMES = {"GW170814": 1186741861.5, "glitch": 1186741855.8, "quiet": 1186741870.0}
 
 
-def test_an_event_a_glitch_and_a_quiet_time_with_three_context_segments(shared, tmp_path):
-    files = {d: [str(shared / "strain" / f"*{d}*1186741846*.hdf5")] for d in ("H1", "L1")}
+def scored(shared, tmp_path, detectors, *, sine_gaussian):
+    files = {d: [str(shared / "strain" / f"*{d}*1186741846*.hdf5")] for d in detectors}
     config = Config.model_validate(
         {
             "outdir": tmp_path,
+            "detectors": detectors,
+            "evidence": {"sine_gaussian": sine_gaussian, "target_error": 0.1},
             "data": {"source": "files", "files": files},
             "candidates": [{"name": name, "gps": gps} for name, gps in TIMES.items()],
             "context": {"count": 3},
@@ -31,15 +33,18 @@ def test_an_event_a_glitch_and_a_quiet_time_with_three_context_segments(shared, 
             each.name: segment_evidences(
                 segment, each, priors[each.family], None, config.evidence, "importance", 0, None
             )
-            for each in hypotheses(config.detectors)[:-1]
+            for each in hypotheses(config.detectors, config.glitch_families)[:-1]
         }
 
     plan = plan_segments(config)
     segments = list(build_segments(plan.context, config))
     context = make_context(config, map(batch, segments), segments)
     candidates = gather(map(batch, build_segments(plan.candidates, config)), context.model)
-    event, glitch, quiet = score_candidates(context, fit(context, ()), candidates)
+    return score_candidates(context, fit(context, ()), candidates)
 
+
+def test_an_event_a_glitch_and_a_quiet_time_with_three_context_segments(shared, tmp_path):
+    event, glitch, quiet = scored(shared, tmp_path, ("H1", "L1"), sine_gaussian=False)
     assert event.p_astro > 0.9
     assert event.prior_decides
     assert next(iter(event.noise_shares)) == "glitch-H1+glitch-L1"
@@ -47,3 +52,10 @@ def test_an_event_a_glitch_and_a_quiet_time_with_three_context_segments(shared, 
     assert glitch.p_astro < 0.01
     assert quiet.p_astro < 0.001
     assert not quiet.prior_decides
+
+
+def test_with_virgo_and_sine_gaussians_the_glitch_is_a_sine_gaussian(shared, tmp_path):
+    event, glitch, _ = scored(shared, tmp_path, ("H1", "L1", "V1"), sine_gaussian=True)
+    assert event.p_astro > 0.9
+    assert glitch.p_astro < 0.01
+    assert next(iter(glitch.noise_shares)) == "sine-gaussian-L1"

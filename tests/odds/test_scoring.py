@@ -186,3 +186,18 @@ def test_candidate_outside_the_population_is_flagged():
     [odds] = score_candidates(context, fit(context), gather([batch], context.model))
     assert "glitch-H1: recycling leaves 1.0 effective samples" in odds.warnings[0]
     assert np.isfinite(logsumexp([odds.ln_odds, odds.ln_odds_error]))
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "ln_b_signal", "shown"),
+    [("signal", -20, False), ("signal", 20, True), ("glitch-H1", -20, True)],
+)
+def test_a_sampler_s_warning_is_shown_unless_its_signal_is_ruled_out(
+    hypothesis, ln_b_signal, shown
+):
+    batch = table_i_batch(BY_MASS, 6, np.random.default_rng(0), loudness=1)
+    batch["signal"][2] = replace(batch["signal"][2], ln_bayes_factor=ln_b_signal)
+    batch[hypothesis][2] = replace(batch[hypothesis][2], warnings=("rough",))
+    context = make_context(BY_MASS, [batch])
+    warnings = score(context, fit(context, ())).warnings
+    assert any(f"w2, {hypothesis}: rough" in each for each in warnings) == shown

@@ -1,12 +1,18 @@
 """The odds stage of a run."""
 
+from collections.abc import Iterator
+
+from gwodds.model.hypotheses import SIGNAL
 from gwodds.odds.candidates import score_candidates
 from gwodds.odds.leave_one_out import score_context
-from gwodds.odds.result import Odds
+from gwodds.odds.result import ContextOdds, Odds
 from gwodds.recycling.context import Context
 from gwodds.recycling.model import Model
 from gwodds.recycling.posterior import HyperPosterior
 from gwodds.recycling.windows import Windows
+
+_RULED_OUT = -7.0
+"""The ln odds below which a rough evidence for a signal moves nothing."""
 
 
 def network_warnings(model: Model) -> tuple[str, ...]:
@@ -24,12 +30,21 @@ def score(context: Context, posterior: HyperPosterior, candidates: Windows | Non
     priors = [(prior.name, prior.text) for prior in context.model.priors]
     if posterior.count != context.counted.sum() or list(posterior.priors.items()) != priors:
         raise ValueError("the hyper-posterior was fitted to another context or model")
-    warnings = network_warnings(context.model)
-    if flagged := context.windows.warnings:
-        name, texts = next(iter(flagged.items()))
-        warnings += (
-            f"The evidences of {len(flagged)} context window(s) carry warnings, such as that of "
-            f"{name}, {texts[0]}",
-        )
     scored = () if candidates is None else score_candidates(context, posterior, candidates)
-    return Odds(scored, score_context(context, posterior), warnings)
+    own = score_context(context, posterior)
+    return Odds(scored, own, (*network_warnings(context.model), *_sampler_warnings(context, own)))
+
+
+def _sampler_warnings(context: Context, scored: ContextOdds) -> Iterator[str]:
+    """The samplers' warnings in the context, but for those on a signal that is ruled out."""
+    flagged = {}
+    for name, ln_odds in zip(scored.names, scored.ln_odds, strict=True):
+        for text in context.windows.warnings.get(name, ()):
+            if ln_odds > _RULED_OUT or not text.startswith(f"{SIGNAL.name}:"):
+                flagged[name] = text
+    if flagged:
+        name, text = next(iter(flagged.items()))
+        yield (
+            f"The evidences of {len(flagged)} context window(s) carry warnings, such as that of "
+            f"{name}, {text}"
+        )
