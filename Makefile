@@ -21,7 +21,9 @@ install: .venv/installed
 demo: install
 	$(SNAKEMAKE) $(ARGS)
 
-test: lint
+# The kernels compile beside the linters. Otherwise every test process would compile them.
+test: install
+	$(BIN)/python tests/compile_kernels.py & $(MAKE) lint; status=$$?; wait $$! && exit $$status
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install

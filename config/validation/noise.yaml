@@ -10,5 +10,6 @@ data:
 priors:
   signal: {luminosity_distance: "PowerLaw(alpha=2, minimum=20000, maximum=40000)"}
   sine_gaussian: {amplitude: "Uniform(minimum=1, maximum=2)"}
-context: {count: 500}
-evidence: {sampler: importance, sine_gaussian: true, samples: 100, segments_per_job: 500}
+context: {count: 3000}
+evidence:
+  {sampler: importance, sine_gaussian: true, target_error: 0.1, samples: 100, segments_per_job: 1000}
