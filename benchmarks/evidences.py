@@ -66,13 +66,12 @@ def measure(problem: tuple[Any, Any], sampler: str) -> tuple[dict[str, Cost], fl
         gwodds.evidence(*problem, name, sampler=sampler, seed=99, live_points=20)
     units, runs = [], {name: [] for name in names}
     for seed in range(SAMPLERS[sampler]):
-        units.append(bilby_call_seconds(problem[0][:2], problem[1]))
         for name in names:
+            units.append(bilby_call_seconds(problem[0][:2], problem[1], calls=50))
             result, seconds = timed(gwodds.evidence, *problem, name, sampler=sampler, seed=seed)
             runs[name].append((result.ln_bayes_factor, result.ln_bayes_factor_error, seconds))
-    return {name: Cost(*np.mean(rows, axis=0)) for name, rows in runs.items()}, float(
-        np.mean(units)
-    )
+    costs = {name: Cost(*np.mean(rows, axis=0)) for name, rows in runs.items()}
+    return costs, float(np.median(units))
 
 
 def measure_reference(sampler: str) -> dict[str, tuple[dict[str, Cost], float]]:
@@ -116,7 +115,7 @@ def job_start(sampler: str) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-cogwheel", action="store_true", help="save about ten minutes")
+    parser.add_argument("--no-cogwheel", action="store_true", help="save about eight minutes")
     parser.add_argument("--full-bilby", action="store_true", help="run stock bilby: hours")
     args = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):

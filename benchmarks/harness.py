@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 for _variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
@@ -26,7 +27,7 @@ def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any,
 
 
 def bilby_call_seconds(interferometers: Any, priors: Any, calls: int = 100) -> float:
-    """The CPU time of one call of bilby's time- and phase-marginalised likelihood."""
+    """The median CPU time of a call of bilby's time- and phase-marginalised likelihood."""
     priors = priors.copy()
     likelihood = bilby.gw.GravitationalWaveTransient(
         interferometers,
@@ -37,4 +38,4 @@ def bilby_call_seconds(interferometers: Any, priors: Any, calls: int = 100) -> f
     )
     first, *draws = (priors.sample() for _ in range(calls + 1))
     likelihood.log_likelihood_ratio(first)
-    return timed(lambda: [likelihood.log_likelihood_ratio(each) for each in draws])[1] / calls
+    return median(timed(likelihood.log_likelihood_ratio, each)[1] for each in draws)
