@@ -24,7 +24,7 @@ demo: install
 # The kernels compile beside the linters. Otherwise every test process would compile them.
 test: install
 	$(BIN)/python tests/compile_kernels.py & $(MAKE) lint; status=$$?; wait $$! && exit $$status
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff format --check

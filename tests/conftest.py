@@ -10,6 +10,14 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+SLOWEST = ("slurm", "reference", "end_to_end", "faults", "reruns", "api", "studies", "open_data")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that parallel workers finish together."""
+    place = {f"test_{name}": index for index, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
+
 
 @pytest.fixture(scope="session")
 def shared():

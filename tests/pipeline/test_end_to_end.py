@@ -28,7 +28,7 @@ def test_gw150914_is_astrophysical_and_a_quiet_time_is_not(shared, tmp_path):
                 {"name": "quiet", "gps": 1126259470},
             ],
             "context": {"count": 4},
-            "evidence": {"sampler": "importance", "segments_per_job": 4},
+            "evidence": {"sampler": "importance", "segments_per_job": 4, "target_error": 0.1},
         }
     )
     folder.run()
