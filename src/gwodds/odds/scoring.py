@@ -37,11 +37,11 @@ def score(context: Context, posterior: HyperPosterior, candidates: Windows | Non
 
 def _sampler_warnings(context: Context, scored: ContextOdds) -> Iterator[str]:
     """The samplers' warnings in the context, but for those on a signal that is ruled out."""
-    flagged = {}
+    flagged: dict[str, str] = {}
     for name, ln_odds in zip(scored.names, scored.ln_odds, strict=True):
         for text in context.windows.warnings.get(name, ()):
             if ln_odds > _RULED_OUT or not text.startswith(f"{SIGNAL.name}:"):
-                flagged[name] = text
+                flagged.setdefault(name, text)
     if flagged:
         name, text = next(iter(flagged.items()))
         yield (
