@@ -49,6 +49,12 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="")
 
 
+def update_text(path: Path, text: str) -> None:
+    """As `write_text`, but a file that holds the text already keeps its time of modification."""
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
 @contextmanager
 def create_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
     """Write an HDF5 file atomically, stamped with its kind, format and software versions."""

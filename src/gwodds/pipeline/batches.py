@@ -15,7 +15,7 @@ from pathlib import Path
 from gwodds.errors import CorruptFileError
 from gwodds.identity import digest
 from gwodds.segments.spec import SegmentSpec
-from gwodds.storage import write_text
+from gwodds.storage import update_text
 
 WITH_IMPORTS = "-import"
 """Follows a batch's name in that of a file which holds imported evidences."""
@@ -86,8 +86,7 @@ def write_members(outdir: Path, members: Members) -> None:
             "specs": [spec.to_json() for spec in members.specs],
         }
     )
-    if not path.exists() or path.read_bytes() != text.encode():
-        write_text(path, text)
+    update_text(path, text)
 
 
 def read_members(outdir: Path, name: str) -> Members:

@@ -13,7 +13,7 @@ from gwodds.pipeline.batches import Members, write_members
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.planning import make_plan
 from gwodds.segments.service import NotDownloadedError
-from gwodds.storage import write_text
+from gwodds.storage import update_text
 
 
 def save_plan(plan: Plan, batches: Sequence[Members]) -> None:
@@ -21,9 +21,7 @@ def save_plan(plan: Plan, batches: Sequence[Members]) -> None:
     try:
         for members in batches:
             write_members(outdir, members)
-        path, text = outdir / plan.file, plan.to_json()
-        if not path.exists() or path.read_bytes() != text.encode():
-            write_text(path, text)
+        update_text(outdir / plan.file, plan.to_json())
     except OSError as error:
         raise InputError(f"outdir: cannot write to {outdir}: {error.strerror}") from error
 

@@ -9,7 +9,7 @@ from gwodds.arrays import Floats
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.evidences.tuned.trials import Scores, Trials
-from gwodds.sampling_weights import ln_sum, relative_error
+from gwodds.sampling_weights import normalised, relative_error
 
 BANK_DIRECTIONS = 16
 """Points over a network's time, sky and polarisation for each template of a bank."""
@@ -79,6 +79,6 @@ def bank_error(ln_weights: Floats) -> float:
 
     So few replicates can agree by chance, so it is at least a quarter of independent draws' error.
     """
-    means = np.exp(ln_weights - ln_sum(ln_weights)).reshape(-1, REPLICATES).sum(axis=0)
+    means = normalised(ln_weights).reshape(-1, REPLICATES).sum(axis=0)
     scatter = float(np.std(means, ddof=1) * np.sqrt(REPLICATES))
     return max(scatter, relative_error(ln_weights, len(ln_weights)) / 4)

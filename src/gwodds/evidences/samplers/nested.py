@@ -22,7 +22,7 @@ from gwodds.evidences.samplers.importance import adapt
 from gwodds.evidences.samplers.integral import Integral
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.trials import Trials
-from gwodds.sampling_weights import ln_sum, resample
+from gwodds.sampling_weights import ln_sum, normalised, resample
 
 _BATCH = 64
 _ENLARGE = 5.0
@@ -171,7 +171,7 @@ def nested_sample(
         ln_fresh = likelihood.score(trials).ln_likelihood + space.ln_prior(points)
         ln_weights = ln_weights + ln_fresh - results.logl[rows]
         ln_value += ln_sum(ln_weights)
-        shares = np.exp(ln_weights - ln_sum(ln_weights))
+        shares = normalised(ln_weights)
         error = float(np.hypot(error, np.linalg.norm(shares - repeats / _REWEIGHTED)))
     notes: tuple[str, ...] = ()
     if remaining > 1:
