@@ -14,7 +14,7 @@ workdir: launch.outdir
 include: "workflow/rules/download.smk"
 include: "workflow/rules/segments.smk"
 include: "workflow/rules/evidences.smk"
-include: "workflow/rules/recycling.smk"
+include: "workflow/rules/population.smk"
 include: "workflow/rules/odds.smk"
 include: "workflow/rules/report.smk"
 

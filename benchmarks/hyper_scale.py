@@ -24,12 +24,12 @@ import numpy as np
 
 from gwodds.evidences.result import read_evidences, write_evidences
 from gwodds.odds.scoring import score
-from gwodds.recycling.context import make_context
-from gwodds.recycling.gather import Batch, gather
-from gwodds.recycling.posterior import fit
+from gwodds.population.context import make_context
+from gwodds.population.gather import Batch, gather
+from gwodds.population.hyper_posterior import fit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from recycling.synthetic import table_i_batch, toy_config
+from population.synthetic import table_i_batch, toy_config
 
 CONFIG = toy_config()
 COLUMNS = CONFIG.population.sample_columns

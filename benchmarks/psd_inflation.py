@@ -10,9 +10,9 @@ import numpy as np
 from scipy import signal
 
 from gwodds.config.data import SegmentsConfig
-from gwodds.segments.curves import design_curve
+from gwodds.segments.conditioning.curves import design_curve
+from gwodds.segments.conditioning.psd import model_noise
 from gwodds.segments.layout import SPECTRUM_SECONDS
-from gwodds.segments.psd import model_noise
 from gwodds.segments.synthetic import design_noise
 from gwodds.segments.whitened import Grid
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gwodds.evidences.jobs import write_tables
+from gwodds.evidences.dispatch import write_tables
 from gwodds.model.priors import TABLE_I
 
 with TemporaryDirectory() as folder:

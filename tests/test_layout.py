@@ -7,7 +7,7 @@ import gwodds
 
 PACKAGE = Path(gwodds.__file__).parent
 FLOW = [
-    {"text"}, {"config", "model"}, {"segments"}, {"evidences"}, {"recycling"}, {"odds"},
+    {"io"}, {"config", "model"}, {"segments"}, {"evidences"}, {"population"}, {"odds"},
     {"checks"}, {"report"}, {"pipeline"}, {"validation"},
 ]  # fmt: skip
 PLACE = {stage: place for place, stages in enumerate(FLOW) for stage in stages}

@@ -3,7 +3,7 @@
 The method is that of Ashton, Thrane and Smith (2019), arXiv:1909.11872; equation numbers in this
 package refer to it. Each stage is a folder and imports only those before it:
 
-    text -> config, model -> segments -> evidences -> recycling -> odds -> checks -> report
+    io -> config, model -> segments -> evidences -> population -> odds -> checks -> report
          -> pipeline -> validation
 """
 

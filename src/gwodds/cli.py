@@ -145,7 +145,7 @@ def _status(args: argparse.Namespace) -> int:
 
 def _odds(args: argparse.Namespace) -> None:
     """Compute rates-only odds from a table of Bayes factors."""
-    from gwodds.pipeline.table import score_table
+    from gwodds.pipeline.table_command import score_table
 
     settings = {
         "population": {key: getattr(args, key) for key in ("signal_fraction", "glitch_fraction")},

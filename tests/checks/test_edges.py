@@ -4,12 +4,11 @@ from scipy.stats import truncnorm
 
 from gwodds.checks.edges import beyond_warnings, edge_warnings
 from gwodds.config.root import Config
-from gwodds.evidences.jobs import segment_evidences
+from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import Evidence
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.model.priors import sampling_priors
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import build_segments, plan_segments
 
 PRIOR = {
     "chirp_mass": "Uniform(minimum=12, maximum=100)",

@@ -3,8 +3,8 @@ import pytest
 
 from gwodds.checks.gaussianity import whitened_context
 from gwodds.config.data import SegmentsConfig
-from gwodds.segments.files import SegmentRecord
 from gwodds.segments.segment import Window
+from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.whitened import Grid, gaussianity
 
 GRID = Grid.of(SegmentsConfig(), 4)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from recycling.synthetic import TABLE_I, draw_contents, toy_batch, toy_config
+from population.synthetic import TABLE_I, draw_contents, toy_batch, toy_config
 from scipy.stats import kstest
 
 from gwodds.checks.predictive import predictive_checks
-from gwodds.recycling.context import make_context
-from gwodds.recycling.posterior import fit
+from gwodds.population.context import make_context
+from gwodds.population.hyper_posterior import fit
 
 CONFIG = toy_config()
 FRACTIONS = {"signal": 0.05, "glitch-H1": 0.4, "glitch-L1": 0.3}

@@ -6,7 +6,7 @@ import pytest
 from gwodds.config.load import load_config, read_settings
 from gwodds.config.reference import with_reference
 from gwodds.config.root import Config
-from gwodds.config.shapes import all_sections, sections_within
+from gwodds.config.section import all_sections, sections_within
 
 ROOT = Path(__file__).parents[2]
 

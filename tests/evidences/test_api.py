@@ -5,7 +5,7 @@ from bilby.core.prior import Constraint, Gaussian, Uniform
 from evidences.problems import SHAPE, SOURCE, TRIGGER, generator, reference_priors, simulated
 
 import gwodds
-from gwodds.evidences.samplers import importance
+from gwodds.evidences.tuned.samplers import importance
 
 QUICK = {"sampler": "importance", "target_error": 0.1, "samples": 50}
 

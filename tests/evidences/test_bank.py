@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from evidences.problems import reference_priors, simulated
 
-from gwodds.evidences.samplers.bank import ProductionBanks, pilot_bank
-from gwodds.evidences.tuned_inputs import tuned_inputs
-from gwodds.evidences.tuned_run import marginal_likelihood
+from gwodds.evidences.interferometers import tuned_inputs
+from gwodds.evidences.tuned.samplers.bank import ProductionBanks, pilot_bank
+from gwodds.evidences.tuned.sampling import marginal_likelihood
 from gwodds.model.hypotheses import SIGNAL
 
 

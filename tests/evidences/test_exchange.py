@@ -6,9 +6,9 @@ from evidences.problems import TRIGGER, generator, simulated
 
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
-from gwodds.evidences.exchange import export_result, import_result
+from gwodds.evidences.bilby_io import export_result, import_result
+from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.interferometers import to_segment
-from gwodds.evidences.jobs import segment_evidences
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.model.priors import REAL_DATA, prior_dict
 from gwodds.segments.segment import Window

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from evidences.problems import SOURCE, TRIGGER, simulated
 
+from gwodds.checks.edges import beyond_the_prior
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import CorruptFileError, InputError
-from gwodds.evidences.beyond import beyond_the_prior
+from gwodds.evidences.dispatch import check_prior, segment_evidences, write_tables
 from gwodds.evidences.interferometers import to_segment
-from gwodds.evidences.jobs import check_prior, segment_evidences, write_tables
 from gwodds.evidences.result import read_evidences, write_evidences
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Hypothesis
@@ -55,11 +55,11 @@ def scored(monkeypatch):
     """Counts batches of likelihood calls, and sends this process SIGTERM at the batch `stop`."""
     score = MarginalLikelihood.score
 
-    def counting(self, trials):
+    def counting(self, batch):
         counting.batches += 1
         if counting.batches == counting.stop:
             signal.raise_signal(signal.SIGTERM)
-        return score(self, trials)
+        return score(self, batch)
 
     counting.batches, counting.stop = 0, None
     monkeypatch.setattr(MarginalLikelihood, "score", counting)

@@ -12,16 +12,16 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import gwodds
-from gwodds.evidences.kernels import amplitude, kernel
-from gwodds.evidences.tuned.families import Binary
-from gwodds.evidences.tuned.priors import tabulate_priors
+from gwodds.evidences.tuned.kernels import amplitude, kernel
+from gwodds.evidences.tuned.prior_checks import tabulate_priors
+from gwodds.evidences.tuned.waveforms import Binary
 
 FIXED = {name: SOURCE[name] for name in SHAPE}
 
 
 @kernel
 def look_up(table, rho, norm):
-    return amplitude.ln_marginal(table, rho, norm, amplitude.table_column(table.law, norm))
+    return amplitude.ln_marginal(table, rho, norm, amplitude.table_column(table.prior, norm))
 
 
 @cache

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
 from gwodds.errors import InputError
+from gwodds.model.antenna import isotropic_responses
 from gwodds.model.prior_syntax import parse_prior
 from gwodds.model.priors import PRECESSING, prior_dict, sampling_priors
-from gwodds.model.response import isotropic_responses
 
 
 def priors(evidence=None, **sections):

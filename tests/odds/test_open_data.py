@@ -1,15 +1,14 @@
 """Real strain through every stage up to the odds, under the default hyper-priors."""
 
 from gwodds.config.root import Config
-from gwodds.evidences.jobs import segment_evidences
+from gwodds.evidences.dispatch import segment_evidences
 from gwodds.model.hypotheses import hypotheses
 from gwodds.model.priors import sampling_priors
-from gwodds.odds.candidates import score_candidates
-from gwodds.recycling.context import make_context
-from gwodds.recycling.gather import gather
-from gwodds.recycling.posterior import fit
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.odds.astrophysical import score_candidates
+from gwodds.population.context import make_context
+from gwodds.population.gather import gather
+from gwodds.population.hyper_posterior import fit
+from gwodds.segments.building import build_segments, plan_segments
 
 TIMES = {"GW170814": 1186741861.5, "glitch": 1186741855.8, "quiet": 1186741870.0}
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recycling.synthetic import power_law, table_i_batch, toy_batch, toy_config
+from population.synthetic import power_law, table_i_batch, toy_batch, toy_config
 from scipy import stats
 from scipy.special import logsumexp
 
-from gwodds.odds.candidates import score_candidates
+from gwodds.odds.astrophysical import score_candidates
 from gwodds.odds.leave_one_out import score_context
-from gwodds.odds.result import read_odds, write_odds
+from gwodds.odds.odds_file import read_odds, write_odds
 from gwodds.odds.scoring import score
-from gwodds.recycling.context import make_context
-from gwodds.recycling.gather import gather
-from gwodds.recycling.posterior import fit
+from gwodds.population.context import make_context
+from gwodds.population.gather import gather
+from gwodds.population.hyper_posterior import fit
 
 CONFIG = toy_config()
 BY_MASS = toy_config(population={"glitch": {"luminosity_distance": "as_sampled"}})

@@ -12,7 +12,7 @@ from scipy.special import betaln, logsumexp
 
 from gwodds import InputError
 from gwodds.config.population import OddsConfig, PopulationConfig
-from gwodds.odds.table import table_odds
+from gwodds.odds.from_table import table_odds
 
 HYPOTHESES = ("signal", "glitch-H1", "glitch-L1", "glitch-V1")
 

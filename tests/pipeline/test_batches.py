@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 
 from gwodds.errors import CorruptFileError
 from gwodds.pipeline.batches import (
-    Members,
+    BatchRecord,
     cover,
-    read_members,
+    read_record,
     record_file,
     whole_batch,
-    write_members,
+    write_record,
 )
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
@@ -47,7 +47,7 @@ def test_over_any_history_each_segment_is_in_one_batch_and_only_new_ones_cost(hi
 
 
 def test_a_part_has_its_own_name_and_keeps_that_of_the_whole():
-    whole = Members((spec(0), spec(1), spec(2)), 3)
+    whole = BatchRecord((spec(0), spec(1), spec(2)), 3)
     part = whole.keeping(whole.specs[:2])
     smaller = part.keeping(part.specs[:1])
     assert whole.keeping(whole.specs) == whole
@@ -56,10 +56,10 @@ def test_a_part_has_its_own_name_and_keeps_that_of_the_whole():
 
 
 def test_a_record_reads_back_and_a_truncated_one_is_named(tmp_path):
-    members = Members((spec(0), spec(1)), 2)
-    write_members(tmp_path, members)
-    assert read_members(tmp_path, members.name) == members
+    members = BatchRecord((spec(0), spec(1)), 2)
+    write_record(tmp_path, members)
+    assert read_record(tmp_path, members.name) == members
     path = record_file(tmp_path, members.name)
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(CorruptFileError, match=path.name):
-        read_members(tmp_path, members.name)
+        read_record(tmp_path, members.name)

@@ -14,7 +14,7 @@ from pipeline.projects import LAST_STAGES, job_counts, wait_for
 from gwodds.evidences.result import read_evidences
 from gwodds.pipeline.job import attempt_file
 from gwodds.pipeline.locks import is_held
-from gwodds.segments.files import read_segments, write_segments
+from gwodds.segments.segment_file import read_segments, write_segments
 
 
 def start(folder, *words):

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import rc_context
 
 from gwodds.report.plotting import png
-from gwodds.report.strain import spectrogram, strain_figure, whitened_series
+from gwodds.report.strain_figures import spectrogram, strain_figure, whitened_series
 from gwodds.segments.segment import Segment, Window
 
 

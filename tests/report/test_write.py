@@ -5,20 +5,19 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from recycling.synthetic import draw_contents, toy_batch, toy_config
+from population.synthetic import draw_contents, toy_batch, toy_config
 
 from gwodds.model.hypotheses import hypotheses
 from gwodds.odds.scoring import score
-from gwodds.recycling.context import make_context
-from gwodds.recycling.gather import gather
-from gwodds.recycling.posterior import fit
+from gwodds.population.context import make_context
+from gwodds.population.gather import gather
+from gwodds.population.hyper_posterior import fit
 from gwodds.report.rows import Row
 from gwodds.report.run import Run
 from gwodds.report.tables import odds_csv, odds_json, terminal_table
 from gwodds.report.write import write_report
-from gwodds.segments.files import SegmentRecord
-from gwodds.segments.record import Gate, NoiseDiagnostics
-from gwodds.segments.segment import Segment, Window
+from gwodds.segments.segment import Gate, NoiseDiagnostics, Segment, Window
+from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.spec import TimeUse
 
 AWKWARD = '<script>alert("é")</script> {{ 7*7 }} $x^$ \x1b[2J'

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from gwodds.config.root import Config
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import build_segments, plan_segments
 from gwodds.segments.synthetic import design_noise, write_gwosc_file
 
 

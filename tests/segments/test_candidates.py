@@ -1,7 +1,7 @@
 import pytest
 
 from gwodds.errors import InputError
-from gwodds.segments.candidates import read_candidates
+from gwodds.segments.selection.candidate_lists import read_candidates
 
 EXPECTED = [("GW150914", 1126259462.4), ("GW170104", 1167559936.6)]
 CLEAN = "name,gps\nGW150914,1126259462.4\nGW170104,1167559936.6\n"

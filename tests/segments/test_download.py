@@ -11,9 +11,9 @@ import pytest
 from gwosc.api import v2
 
 from gwodds.errors import InputError
-from gwodds.segments import service
-from gwodds.segments.download import download, is_downloaded
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import plan_segments
+from gwodds.segments.strain import gwosc_service as service
+from gwodds.segments.strain.download import download, is_downloaded
 
 EVENT = "GW180116_085302"
 
@@ -146,7 +146,8 @@ def test_local_files_look_an_event_up_too(project, archive):
 
 def test_what_the_workflow_imports_is_light():
     code = (
-        "import sys, gwodds.segments.download, gwodds.segments.files, gwodds.segments.plan;"
+        "import sys, gwodds.segments.strain.download, gwodds.segments.segment_file;"
+        "import gwodds.segments.building;"
         "print(*{'bilby', 'gwpy', 'lal', 'scipy', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

@@ -8,8 +8,7 @@ from gwpy.timeseries import TimeSeries, TimeSeriesDict
 from scipy import signal
 
 from gwodds.errors import InputError
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import build_segments, plan_segments
 from gwodds.segments.strain.formats import open_strain
 
 

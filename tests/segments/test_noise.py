@@ -7,14 +7,14 @@ from scipy import stats
 from gwodds.config.data import SegmentsConfig
 from gwodds.errors import InputError
 from gwodds.model.priors import TABLE_I
-from gwodds.segments.build import build_segments
-from gwodds.segments.curves import design_curve
-from gwodds.segments.gating import gate_outside
-from gwodds.segments.psd import model_noise
+from gwodds.segments.building import build_segments
+from gwodds.segments.conditioning.curves import design_curve
+from gwodds.segments.conditioning.gating import gate_outside
+from gwodds.segments.conditioning.psd import model_noise
 from gwodds.segments.segment import Window
-from gwodds.segments.sources import Population
+from gwodds.segments.simulation.injector import Injector
+from gwodds.segments.simulation.sources import Population
 from gwodds.segments.synthetic import design_noise, write_strain
-from gwodds.segments.waveforms import Injector
 from gwodds.segments.whitened import Grid
 
 DESIGN = design_curve("H1")

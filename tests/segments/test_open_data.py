@@ -4,8 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import build_segments, plan_segments
 
 
 @pytest.fixture

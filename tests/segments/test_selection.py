@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gwodds.config.data import SegmentsConfig
 from gwodds.errors import InputError
 from gwodds.segments.layout import lead_time, scan_slots
-from gwodds.segments.span_lists import read_segment_list
+from gwodds.segments.selection.span_lists import read_segment_list
 
 BOTH = ("H1", "L1")
 

@@ -7,9 +7,8 @@ from scipy import stats
 
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
-from gwodds.segments.build import build_segments
-from gwodds.segments.files import read_records, read_segments, write_segments
-from gwodds.segments.plan import plan_segments
+from gwodds.segments.building import build_segments, plan_segments
+from gwodds.segments.segment_file import read_records, read_segments, write_segments
 from gwodds.segments.spec import SegmentSpec
 
 

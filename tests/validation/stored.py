@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
-from recycling.synthetic import RANGES, draw_contents, power_law, toy_batch, toy_config
+from population.synthetic import RANGES, draw_contents, power_law, toy_batch, toy_config
 
 from gwodds.config.root import Config
-from gwodds.evidences.jobs import segment_evidences
+from gwodds.evidences.dispatch import segment_evidences
 from gwodds.model.hypotheses import hypotheses
 from gwodds.model.priors import sampling_priors
-from gwodds.segments.build import build_segments
-from gwodds.segments.plan import plan_segments
-from gwodds.segments.record import Injection
+from gwodds.segments.building import build_segments, plan_segments
+from gwodds.segments.segment import Injection
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from gwodds.arrays import Floats
-from gwodds.segments.files import SegmentRecord
+from gwodds.segments.segment_file import SegmentRecord
 
 SEGMENT_LEVEL = 0.01
 _TOLERATED_SHARE = 0.1

@@ -10,11 +10,11 @@ from scipy.stats import chi2, norm
 from gwodds.arrays import Floats
 from gwodds.checks.edges import VISIBLE_LN_B
 from gwodds.checks.refit import refit_shares, share_interval
-from gwodds.identity import derive_seed
+from gwodds.io.digests import derive_seed
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.recycling.context import Context
-from gwodds.recycling.latent import Membership, memberships
-from gwodds.recycling.posterior import HyperPosterior
+from gwodds.population.context import Context
+from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.latent import Membership, memberships
 
 LEVEL = 0.01
 """The chance that a right model fails any of a run's checks."""
@@ -85,12 +85,12 @@ def predictive_checks(context: Context, posterior: HyperPosterior) -> Predictive
         for name, each in held.items()
     }
     glitches = []
-    for source in context.model.detectors:
-        names = [each.name for each in source.hypotheses]
+    for group in context.model.detectors:
+        names = [each.name for each in group.hypotheses]
         if sum(visible[name] for name in names) >= FEWEST_VISIBLE:
             fraction = float(np.clip(sum(held[name].fraction for name in names), 1e-9, 1 - 1e-9))
             probability = np.sum([held[name].probability for name in names], axis=0)
-            glitches.append(_Glitches(str(source.hypotheses[0].detector), fraction, probability))
+            glitches.append(_Glitches(str(group.hypotheses[0].detector), fraction, probability))
     no_signal = 1 - held[SIGNAL.name].probability
     checks = [
         *(c for name in held if visible[name] >= FEWEST_VISIBLE for c in _shapes(name, held[name])),

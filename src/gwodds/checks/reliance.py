@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from gwodds.odds.result import CandidateOdds
+from gwodds.odds.odds_file import CandidateOdds
 
 _UNDECIDED = math.log(99)
 

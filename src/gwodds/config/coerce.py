@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from gwodds.config.root import Config
-from gwodds.config.shapes import (
+from gwodds.config.section import (
     all_sections,
     alternatives,
     choices,

@@ -1,100 +1,15 @@
 """Settings of the segment stage."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from gwodds.config.fields import Detector, GpsTime, Paths, SegmentLists, Text, as_text, listed
 from gwodds.config.section import ConfigPath, Section
-from gwodds.model.hypotheses import DETECTORS
-from gwodds.text.times import parse_time
+from gwodds.config.simulated import SimulationConfig
 
 MAX_CONTEXT = 1_000_000
-
-
-def _detector(name: str) -> str:
-    if name.upper() not in DETECTORS:
-        raise ValueError(f"{name!r} is not a detector; choose from {', '.join(DETECTORS)}")
-    return name.upper()
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _by_detector(value: Any) -> Any:
-    """One value stands for every detector."""
-    return value if isinstance(value, dict) else dict.fromkeys(DETECTORS, value)
-
-
-def _as_text(value: Any) -> Any:
-    """YAML makes numbers and dates of names and times that are not in quotes."""
-    if isinstance(value, datetime):
-        return value.isoformat()
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
-
-
-def _as_gps(value: Any) -> Any:
-    return parse_time(text).gps if isinstance(text := _as_text(value), str) else value
-
-
-Detector = Annotated[str, AfterValidator(_detector)]
-Paths = Annotated[tuple[ConfigPath, ...], BeforeValidator(_listed)]
-Text = Annotated[str, BeforeValidator(_as_text)]
-GpsTime = Annotated[float, BeforeValidator(_as_gps)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Fractions = Annotated[dict[Detector, Fraction], BeforeValidator(_by_detector)]
-Indices = Annotated[dict[Detector, float], BeforeValidator(_by_detector)]
-SegmentLists = Annotated[dict[Detector, Paths], BeforeValidator(_by_detector)]
-
-
-class SimulatedSignals(Section):
-    """Simulated signals follow `priors.signal`, but for the changes made here."""
-
-    fraction: Fraction = 0.001
-    """Probability that a window holds a signal."""
-    power_laws: dict[str, float] = {}
-    """Power-law index by parameter, over the range of its prior."""
-    distributions: dict[str, Text] = {}
-    """Distribution by parameter, in bilby's syntax. It replaces a power law."""
-
-
-class SimulatedGlitches(Section):
-    """Simulated glitches of one family follow its prior, but for the changes made here."""
-
-    fraction: Fractions = {}
-    """Probability that a window holds such a glitch: one number, or one for each detector."""
-    power_laws: dict[str, Indices] = {}
-    """Power-law index by parameter, over the range of its prior: one, or one for each detector."""
-    distributions: dict[str, Text] = {}
-    """Distribution by parameter, in bilby's syntax. It replaces a power law."""
-
-
-class SimulationConfig(Section):
-    """The simulated population. What is not set follows Table I of the paper."""
-
-    signal: SimulatedSignals = SimulatedSignals()
-    glitch: SimulatedGlitches = SimulatedGlitches()
-    """Binary-shaped glitches. Fractions default to 0.6 in H1 and 0.4 elsewhere, and the indices
-    of `luminosity_distance` and `chirp_mass` to 0 and 2."""
-    sine_gaussian: SimulatedGlitches = SimulatedGlitches()
-    """Sine-Gaussian glitches, none by default. A window has at most one glitch a detector."""
-    overlap: bool = True
-    """Signals may share a window with glitches, as in the paper. `false` draws from the model."""
-
-    def glitch_fraction(self, family: str, detector: str) -> float:
-        """The fraction of one family in one detector, defaults included."""
-        default = 0.0 if family != "glitch" else 0.6 if detector == "H1" else 0.4
-        return float(getattr(self, family).fraction.get(detector, default))
-
-    def power_laws(self, family: str, detector: str | None) -> dict[str, float]:
-        """The indices of one family (in one detector, for glitches), defaults included."""
-        if family == "signal":
-            return dict(self.signal.power_laws)
-        default = {"luminosity_distance": 0.0, "chirp_mass": 2.0} if family == "glitch" else {}
-        given = getattr(self, family).power_laws
-        return default | {name: by[detector] for name, by in given.items() if detector in by}
 
 
 class DataConfig(Section):
@@ -106,7 +21,7 @@ class DataConfig(Section):
     """Strain files, globs or LAL cache files, by detector."""
     channels: dict[Detector, str] = {}
     """The channel to read, by detector, where a file holds several strain channels."""
-    quality: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ("CBC_CAT1", "CBC_CAT2")
+    quality: Annotated[tuple[str, ...], BeforeValidator(listed)] = ("CBC_CAT1", "CBC_CAT2")
     """Flags of the files' quality masks that data must pass."""
     segment_lists: SegmentLists = {}
     """Files of GPS start and end times outside which nothing is used: for all, or by detector."""
@@ -183,7 +98,7 @@ class CandidateConfig(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_text(cls, value: Any) -> Any:
-        if not isinstance(text := _as_text(value), str | Path):
+        if not isinstance(text := as_text(value), str | Path):
             return value
         text = str(text)
         has_digits = any(map(str.isdigit, Path(text).name))
@@ -202,7 +117,7 @@ class CandidateConfig(Section):
         return self
 
 
-Candidates = Annotated[tuple[CandidateConfig, ...], BeforeValidator(_listed)]
+Candidates = Annotated[tuple[CandidateConfig, ...], BeforeValidator(listed)]
 
 
 class ContextConfig(Section):
@@ -214,7 +129,7 @@ class ContextConfig(Section):
     """Start and end, in GPS or UTC, of the time from which real context is taken."""
     scan: bool = False
     """Tile all valid data with adjacent windows, and rank every window."""
-    exclude: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    exclude: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
     """Names of context segments to leave out, such as one that keeps failing. The report lists
     them."""
     reuse: ConfigPath | None = None

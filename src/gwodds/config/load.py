@@ -11,10 +11,10 @@ from pydantic_core import ErrorDetails
 
 from gwodds.config.coerce import coerce
 from gwodds.config.root import Config
-from gwodds.config.shapes import dotted
+from gwodds.config.section import dotted
 from gwodds.config.yaml_text import parse_yaml
 from gwodds.errors import InputError
-from gwodds.text.decoding import read_text
+from gwodds.io.decoding import read_text
 
 MAXIMUM_BYTES = 1_000_000
 

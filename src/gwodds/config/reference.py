@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from gwodds.config.root import Config
-from gwodds.config.shapes import (
+from gwodds.config.section import (
     all_sections,
     alternatives,
     choices,
@@ -18,7 +18,7 @@ from gwodds.config.shapes import (
     is_mapping,
     is_section,
 )
-from gwodds.storage import write_text
+from gwodds.io.storage import write_text
 
 MARK = "<!-- Written from here on by: python -m gwodds.config.reference docs/configuration.md -->"
 _WORDS = {str: "text", int: "integer", float: "number", bool: "`true` or `false`", Path: "path"}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gwodds.errors import InputError
+from gwodds.io.gps import event_name, parse_time
+from gwodds.io.storage import write_text
 from gwodds.model.hypotheses import DETECTORS
-from gwodds.storage import write_text
-from gwodds.text.times import event_name, parse_time
 
 _DETECTOR = "|".join(DETECTORS)
 _TEMPLATE = """\

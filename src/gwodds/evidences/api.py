@@ -10,12 +10,11 @@ from pydantic import ValidationError
 
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
-from gwodds.evidences.full_run import check_full_priors, full_evidence
+from gwodds.evidences.full import check_full_priors, full_evidence
 from gwodds.evidences.gaussian import gaussian_evidence
-from gwodds.evidences.interferometers import to_segment
+from gwodds.evidences.interferometers import to_segment, tuned_inputs
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.tuned_inputs import tuned_inputs
-from gwodds.evidences.tuned_run import tuned_evidences
+from gwodds.evidences.tuned.sampling import tuned_evidences
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis, parse_hypothesis
 
 _DEFAULTS = EvidenceConfig()

@@ -10,10 +10,10 @@ from bilby.gw.detector import InterferometerList
 
 from gwodds.errors import InputError
 from gwodds.evidences.gaussian import ln_noise_evidence
-from gwodds.evidences.samplers.exploration import scout
-from gwodds.evidences.tuned.trials import Trials
-from gwodds.evidences.tuned_inputs import tuned_inputs
-from gwodds.evidences.tuned_run import marginal_likelihood
+from gwodds.evidences.interferometers import tuned_inputs
+from gwodds.evidences.tuned.samplers.exploration import explore_if_loud
+from gwodds.evidences.tuned.sampling import marginal_likelihood
+from gwodds.evidences.tuned.template_batch import TemplateBatch
 from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
 
 
@@ -46,7 +46,7 @@ class TunedLikelihood(bilby.Likelihood):
         segment, tables = tuned_inputs(interferometers, priors, chosen, approximant)
         self._noise, self._seed = ln_noise_evidence(segment), seed
         self._marginal = marginal_likelihood(segment, chosen, tables, approximant)
-        explorer = scout(self._marginal, np.random.default_rng(seed))
+        explorer = explore_if_loud(self._marginal, np.random.default_rng(seed))
         self._guides = explorer.guides if explorer else None
         names = self._marginal.space.family.shape_parameters
         self.priors = PriorDict({name: priors[name] for name in names})
@@ -54,7 +54,7 @@ class TunedLikelihood(bilby.Likelihood):
     def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
         given = self.parameters if parameters is None else parameters
         row = np.array([[given[name] for name in self.priors]], float)
-        trials = Trials.alike(
+        trials = TemplateBatch.alike(
             self._marginal.space.templates_at(row), 4096, self._guides, self._seed
         )
         return float(self._marginal.score(trials).ln_likelihood[0])

@@ -1,12 +1,18 @@
-"""Between bilby's interferometers and a segment."""
+"""Between bilby's interferometers and priors, and a segment with its tables."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from bilby.core.prior import PriorDict
 from bilby.gw.detector import Interferometer, InterferometerList, PowerSpectralDensity
+from bilby.gw.detector.calibration import Recalibrate
 
 from gwodds.errors import InputError
-from gwodds.model.hypotheses import DETECTORS
+from gwodds.evidences.tuned.geometry import location_and_tensor
+from gwodds.evidences.tuned.prior_checks import tabulate_priors, time_window
+from gwodds.evidences.tuned.prior_tables import Tables
+from gwodds.evidences.tuned.waveforms import waveform_family
+from gwodds.model.hypotheses import DETECTORS, Hypothesis
 from gwodds.segments.segment import Segment, Window
 
 
@@ -58,3 +64,21 @@ def to_interferometers(segment: Segment, detectors: Sequence[str]) -> Interferom
             frequency_array=segment.frequencies, psd_array=np.minimum(psd, 1e12 * psd.min())
         )
     return interferometers
+
+
+def tuned_inputs(
+    interferometers: Sequence[Interferometer],
+    priors: PriorDict,
+    hypothesis: Hypothesis,
+    approximant: str,
+) -> tuple[Segment, Tables]:
+    family = waveform_family(hypothesis.family, approximant)
+    segment = to_segment(interferometers, *time_window(priors))
+    for each in interferometers:
+        moved = not np.allclose(each.detector_tensor, location_and_tensor(each.name)[1], atol=1e-5)
+        if moved or type(each.calibration_model) is not Recalibrate:
+            raise InputError(
+                f"the tuned likelihood cannot honour {each.name}'s own geometry or calibration "
+                'model; use the full likelihood (likelihood="full")'
+            )
+    return segment, tabulate_priors(priors, family)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
+from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gwodds.errors import InputError
-from gwodds.text.decoding import read_text
+from gwodds.io.decoding import read_text
 
 if TYPE_CHECKING:
     from bilby.core.prior import Prior

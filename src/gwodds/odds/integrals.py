@@ -14,13 +14,13 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.recycling.diagnostics import Diagnostics
-from gwodds.recycling.likelihood import Likelihood, Terms, ln_likelihood
-from gwodds.recycling.model import Model
-from gwodds.recycling.proposal import Proposal, fit_proposal
-from gwodds.recycling.sampler import Draws, adapt, weigh
-from gwodds.recycling.weights import relative_variance
-from gwodds.recycling.windows import Windows
+from gwodds.population.diagnostics import Diagnostics
+from gwodds.population.hierarchy import Model
+from gwodds.population.hyper_likelihood import Likelihood, Terms, ln_likelihood
+from gwodds.population.hyper_sampler import Draws, adapt, weigh
+from gwodds.population.normal_mixture import Proposal, fit_proposal
+from gwodds.population.recycling import relative_variance
+from gwodds.population.windows import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +56,8 @@ class Integrals:
     def inherited_errors(self, windows: Windows, diagnostics: Diagnostics) -> tuple[Floats, Floats]:
         """The errors from evidences and from recycling: the window's own and the context's."""
         leverage = (self.signal - self.noise) @ self.draws.points
-        evidences = np.sum(leverage @ diagnostics.evidence_tilt * leverage, axis=1)
-        recycling = np.sum(leverage @ diagnostics.recycling_tilt * leverage, axis=1)
+        evidences = np.sum(leverage @ diagnostics.evidence_gradient_covariance * leverage, axis=1)
+        recycling = np.sum(leverage @ diagnostics.recycling_gradient_covariance * leverage, axis=1)
         influences = self.influences()
         for name, influence in influences.items():
             evidences += (influence.sum(axis=1) * windows.ln_b_error[name][self.terms.rows]) ** 2

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.special import expit
 
 from gwodds.arrays import Integers
-from gwodds.identity import derive_seed
+from gwodds.io.digests import derive_seed
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.odds.coherence import ln_b_coherence, ln_bcr
 from gwodds.odds.integrals import Integrals, integrate, integrate_afresh
-from gwodds.odds.result import ContextOdds
-from gwodds.recycling.context import Context
-from gwodds.recycling.likelihood import Likelihood
-from gwodds.recycling.posterior import HyperPosterior
-from gwodds.recycling.windows import Windows
+from gwodds.odds.odds_file import ContextOdds
+from gwodds.population.context import Context
+from gwodds.population.hyper_likelihood import Likelihood
+from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.windows import Windows
 
 _GOOD_ERROR = 0.15
 """Beyond this Monte Carlo error a window dominates the posterior, and gets a fit without it."""

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.odds.candidates import score_candidates
+from gwodds.odds.astrophysical import score_candidates
 from gwodds.odds.leave_one_out import score_context
-from gwodds.odds.result import ContextOdds, Odds
-from gwodds.recycling.context import Context
-from gwodds.recycling.model import Model
-from gwodds.recycling.posterior import HyperPosterior
-from gwodds.recycling.windows import Windows
+from gwodds.odds.odds_file import ContextOdds, Odds
+from gwodds.population.context import Context
+from gwodds.population.hierarchy import Model
+from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.windows import Windows
 
 _RULED_OUT = -7.0
 """The ln odds below which a rough evidence for a signal moves nothing."""

@@ -13,9 +13,9 @@ from functools import cached_property
 from pathlib import Path
 
 from gwodds.errors import CorruptFileError
-from gwodds.identity import digest
+from gwodds.io.digests import digest
+from gwodds.io.storage import update_text
 from gwodds.segments.spec import SegmentSpec
-from gwodds.storage import update_text
 
 WITH_IMPORTS = "-import"
 """Follows a batch's name in that of a file which holds imported evidences."""
@@ -23,7 +23,7 @@ _VARIANT = re.compile(rf"((-part|{WITH_IMPORTS})[0-9a-f]{{16}})+$")
 
 
 @dataclass(frozen=True)
-class Members:
+class BatchRecord:
     """A whole batch, or a part of one."""
 
     specs: tuple[SegmentSpec, ...]
@@ -44,7 +44,7 @@ class Members:
     def window_names(self) -> list[str]:
         return [window.name for spec in self.specs for window in spec.windows]
 
-    def keeping(self, specs: Sequence[SegmentSpec]) -> "Members":
+    def keeping(self, specs: Sequence[SegmentSpec]) -> "BatchRecord":
         """The batch as a run that wants `specs`, some or all of its members, sees it."""
         part_of = self.part_of if len(specs) == len(self.specs) else self.whole
         return replace(self, specs=tuple(specs), part_of=part_of)
@@ -55,7 +55,9 @@ def whole_batch(file: Path) -> str:
     return _VARIANT.sub("", file.name.removesuffix(".h5").removesuffix(".json"))
 
 
-def cover(specs: Sequence[SegmentSpec], kept: Iterable[Members], size: int) -> list[Members]:
+def cover(
+    specs: Sequence[SegmentSpec], kept: Iterable[BatchRecord], size: int
+) -> list[BatchRecord]:
     """Batches that hold each of `specs` once: the `kept` ones where they can, else new ones."""
     position = {_identity(spec): index for index, spec in enumerate(specs)}
     left = {_identity(spec): spec for spec in specs}
@@ -64,7 +66,7 @@ def cover(specs: Sequence[SegmentSpec], kept: Iterable[Members], size: int) -> l
         if wanted := [left.pop(key) for key in map(_identity, batch.specs) if key in left]:
             batches.append(batch.keeping(wanted))
     new = tuple(left.values())
-    batches += [Members(new[start : start + size], size) for start in range(0, len(new), size)]
+    batches += [BatchRecord(new[start : start + size], size) for start in range(0, len(new), size)]
     return sorted(batches, key=lambda batch: position[_identity(batch.specs[0])])
 
 
@@ -76,7 +78,7 @@ def record_file(outdir: Path, name: str) -> Path:
     return outdir / "batches" / f"{name}.json"
 
 
-def write_members(outdir: Path, members: Members) -> None:
+def write_record(outdir: Path, members: BatchRecord) -> None:
     """Record a batch. Only what does not determine its content, such as a path, ever changes."""
     path = record_file(outdir, members.name)
     text = json.dumps(
@@ -89,10 +91,10 @@ def write_members(outdir: Path, members: Members) -> None:
     update_text(path, text)
 
 
-def read_members(outdir: Path, name: str) -> Members:
+def read_record(outdir: Path, name: str) -> BatchRecord:
     path = record_file(outdir, name)
     try:
         data = json.loads(path.read_bytes())
-        return Members(**data | {"specs": tuple(map(SegmentSpec.from_json, data["specs"]))})
+        return BatchRecord(**data | {"specs": tuple(map(SegmentSpec.from_json, data["specs"]))})
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise CorruptFileError(path, error) from error

@@ -6,10 +6,10 @@ from typing import get_args
 
 from gwodds.config.load import Settings
 from gwodds.errors import InputError
-from gwodds.evidences import exchange
+from gwodds.evidences import bilby_io
 from gwodds.evidences.result import Evidence, write_evidences
 from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
-from gwodds.pipeline.batches import Members
+from gwodds.pipeline.batches import BatchRecord
 from gwodds.pipeline.imported import imported_file
 from gwodds.pipeline.plan import Plan, Role
 from gwodds.pipeline.planning import make_plan
@@ -28,7 +28,7 @@ def export_result(outdir: Path, name: str, hypothesis_name: str, path: Path) -> 
             if found := _find(project.plan, name, [members]):
                 source = project.root(role) / batch.evidence_files[hypothesis.name]
                 (evidence,) = read_windows(source, [found[1].name])
-                return exchange.export_result(evidence, path, project.config.detectors)
+                return bilby_io.export_result(evidence, path, project.config.detectors)
     raise _unknown(project.plan, name)
 
 
@@ -42,7 +42,7 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     spec, window = found
     evidences: dict[str, Evidence] = {}
     for path in paths:
-        read = exchange.import_result(path, window, config.detectors, plan.priors, config.evidence)
+        read = bilby_io.import_result(path, window, config.detectors, plan.priors, config.evidence)
         if read.hypothesis in evidences:
             raise InputError(f"{path} is a second result for {read.hypothesis}")
         evidences[read.hypothesis] = read
@@ -52,7 +52,9 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     return list(evidences.values())
 
 
-def _find(plan: Plan, name: str, batches: Iterable[Members]) -> tuple[SegmentSpec, Window] | None:
+def _find(
+    plan: Plan, name: str, batches: Iterable[BatchRecord]
+) -> tuple[SegmentSpec, Window] | None:
     wanted = next((window for window, label in plan.labels if label == name), name)
     pairs = ((s, w) for members in batches for s in members.specs for w in s.windows)
     return next(((spec, window) for spec, window in pairs if window.name == wanted), None)

@@ -6,9 +6,9 @@ One is tied to its window's data and to the prior, and is ignored once either ch
 from collections.abc import Iterator
 from pathlib import Path
 
-from gwodds.identity import digest
+from gwodds.io.digests import digest
 from gwodds.model.hypotheses import Hypothesis
-from gwodds.pipeline.batches import Members
+from gwodds.pipeline.batches import BatchRecord
 from gwodds.pipeline.keys import Priors
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
@@ -24,7 +24,7 @@ def imported_file(
 
 
 def imported_files(
-    outdir: Path, hypothesis: Hypothesis, priors: Priors, members: Members
+    outdir: Path, hypothesis: Hypothesis, priors: Priors, members: BatchRecord
 ) -> Iterator[Path]:
     """Those that exist for a batch."""
     if (outdir / FOLDER).is_dir():

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from gwodds import __version__
 from gwodds.config.root import Config
 from gwodds.errors import InputError
-from gwodds.identity import digest
+from gwodds.io.digests import digest
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
 from gwodds.pipeline.plan import Batch
 

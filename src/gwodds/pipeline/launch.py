@@ -13,10 +13,10 @@ from pydantic import TypeAdapter
 
 from gwodds.config.load import Settings, read_settings
 from gwodds.errors import InputError
-from gwodds.identity import digest
+from gwodds.io.digests import digest
+from gwodds.io.storage import write_text
 from gwodds.pipeline.locks import acquire
 from gwodds.pipeline.plan import PLANS, RESULTS, Plan, read_plan, stamps
-from gwodds.storage import write_text
 
 PACKAGE = Path(__file__).parents[1]
 DEMO_OUTDIR = Path("results", "demo")

@@ -9,18 +9,18 @@ from pydantic import TypeAdapter
 
 from gwodds.config.load import Settings
 from gwodds.errors import InputError
-from gwodds.pipeline.batches import Members, write_members
+from gwodds.io.storage import update_text
+from gwodds.pipeline.batches import BatchRecord, write_record
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.planning import make_plan
-from gwodds.segments.service import NotDownloadedError
-from gwodds.storage import update_text
+from gwodds.segments.strain.gwosc_service import NotDownloadedError
 
 
-def save_plan(plan: Plan, batches: Sequence[Members]) -> None:
+def save_plan(plan: Plan, batches: Sequence[BatchRecord]) -> None:
     outdir = plan.config.outdir
     try:
         for members in batches:
-            write_members(outdir, members)
+            write_record(outdir, members)
         update_text(outdir / plan.file, plan.to_json())
     except OSError as error:
         raise InputError(f"outdir: cannot write to {outdir}: {error.strerror}") from error

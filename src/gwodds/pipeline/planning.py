@@ -9,24 +9,24 @@ from gwodds import __version__
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
 from gwodds.errors import InputError, did_you_mean
-from gwodds.identity import digest
+from gwodds.io.digests import digest
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses
 from gwodds.model.priors import sampling_priors
 from gwodds.pipeline import keys
-from gwodds.pipeline.batches import Members
+from gwodds.pipeline.batches import BatchRecord
 from gwodds.pipeline.plan import Batch, Plan, Task
-from gwodds.pipeline.reuse import Loan, borrow
+from gwodds.pipeline.reuse import ReusedContext, borrow
 from gwodds.pipeline.store import Store
-from gwodds.segments.download import is_downloaded
-from gwodds.segments.plan import plan_segments
-from gwodds.segments.service import NotDownloadedError
+from gwodds.segments.building import plan_segments
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, TimeUse
+from gwodds.segments.strain.download import is_downloaded
+from gwodds.segments.strain.gwosc_service import NotDownloadedError
 
 MAXIMUM_JOBS = 25_000
 """Beyond this, Snakemake needs minutes and gigabytes to start, and schedulers object."""
 
 
-def make_plan(settings: Settings) -> tuple[Plan, list[Members]]:
+def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     """The plan, and the members of its batches. Every refusal of a config ends here."""
     config = settings.validated()
     priors = {
@@ -40,22 +40,22 @@ def make_plan(settings: Settings) -> tuple[Plan, list[Members]]:
         config, priors, config.evidence.candidate_sampler or config.evidence.sampler
     )
     store = Store(config, priors, tasks | candidate_tasks)
-    loan = borrow(config, priors) if config.context.reuse else None
-    if not loan:
+    reused = borrow(config, priors) if config.context.reuse else None
+    if not reused:
         _limit_jobs(config, (config.context.count or 0) - store.segment_count, len(tasks))
     _check_models(config, priors)
     if config.data.source == "gwosc" and not is_downloaded(config):
         raise NotDownloadedError(
             "the data have not been downloaded yet; to do just that: gwodds run CONFIG -- download"
         )
-    segments = plan_segments(_without_context(config) if loan else config)
+    segments = plan_segments(_without_context(config) if reused else config)
 
-    if loan:
-        context = _borrowed(config, loan)
+    if reused:
+        context = _borrowed(config, reused)
     else:
         context = store.batches(_wanted(config, segments.context), tasks)
     candidates = store.batches(segments.candidates, candidate_tasks)
-    own = candidates if loan else context + candidates
+    own = candidates if reused else context + candidates
     _limit_jobs(config, store.unfinished_segments(own), len(tasks), store.missing_files(own))
     if not context and not candidates:
         raise InputError("nothing to analyse: there are no candidates and no context")
@@ -64,7 +64,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[Members]]:
         tuple(b for _, b in each) for each in (context, candidates)
     )
     fit = keys.hyper_posterior_key(config, priors, context_batches or candidate_batches)
-    used = candidate_tasks if loan else tasks | candidate_tasks
+    used = candidate_tasks if reused else tasks | candidate_tasks
     plan = Plan(
         settings=settings,
         priors=priors,
@@ -72,12 +72,12 @@ def make_plan(settings: Settings) -> tuple[Plan, list[Members]]:
         tasks=used,
         context=context_batches,
         candidates=candidate_batches,
-        lender=loan.outdir if loan else None,
+        lender=reused.outdir if reused else None,
         labels=tuple(
             (spec.windows[0].name, spec.label or spec.name) for spec in segments.candidates
         ),
-        accounting=_accounting(config, segments) + (loan.accounting if loan else ()),
-        warnings=segments.warnings + (loan.warnings if loan else ()),
+        accounting=_accounting(config, segments) + (reused.accounting if reused else ()),
+        warnings=segments.warnings + (reused.warnings if reused else ()),
         hyper_posterior=f"hyper_posterior/{digest(fit, bool(context))}.h5",
         odds=f"odds/{keys.odds_key(config, fit, candidate_batches)}.h5",
         key="",
@@ -87,8 +87,8 @@ def make_plan(settings: Settings) -> tuple[Plan, list[Members]]:
 
 
 def _check_models(config: Config, priors: keys.Priors) -> None:
-    from gwodds.evidences.jobs import check_prior
-    from gwodds.recycling.model import check_population
+    from gwodds.evidences.dispatch import check_prior
+    from gwodds.population.hierarchy import check_population
 
     # bilby would describe each trial waveform, above the one line that the user should read.
     logging.getLogger("bilby").addFilter(lambda record: record.levelno > logging.INFO)
@@ -136,15 +136,15 @@ def _wanted(config: Config, context: Sequence[SegmentSpec]) -> list[SegmentSpec]
     return [spec for spec in context if spec.name not in excluded]
 
 
-def _borrowed(config: Config, loan: Loan) -> list[tuple[Members, Batch]]:
-    offered = [spec for members, _ in loan.batches for spec in members.specs]
+def _borrowed(config: Config, reused: ReusedContext) -> list[tuple[BatchRecord, Batch]]:
+    offered = [spec for members, _ in reused.batches for spec in members.specs]
     if (config.context.count or 0) > len(offered):
         raise InputError(
             f"context.count: {config.context.reuse} has only {len(offered)} context segments"
         )
     wanted = {spec.name for spec in _wanted(config, offered[: config.context.count])}
     found = []
-    for members, batch in loan.batches:
+    for members, batch in reused.batches:
         if specs := [spec for spec in members.specs if spec.name in wanted]:
             part = members.keeping(specs)
             windows = len(part.window_names)

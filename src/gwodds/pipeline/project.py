@@ -8,10 +8,10 @@ from typing import get_args
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.result import Evidence, read_evidences
-from gwodds.pipeline.batches import Members, read_members
+from gwodds.pipeline.batches import BatchRecord, read_record
 from gwodds.pipeline.plan import Batch, Plan, Role, read_plan, stamps
-from gwodds.segments.files import SegmentRecord, read_records, read_segments
 from gwodds.segments.segment import Segment
+from gwodds.segments.segment_file import SegmentRecord, read_records, read_segments
 
 EvidenceBatch = dict[str, list[Evidence]]
 """By the name of the hypothesis, with the same windows in the same order."""
@@ -71,9 +71,9 @@ class Project:
         for path, names in self.segment_files(role):
             yield from (record for record in read_records(path) if record.name in names)
 
-    def batches(self, role: Role) -> Iterator[tuple[Members, Batch]]:
+    def batches(self, role: Role) -> Iterator[tuple[BatchRecord, Batch]]:
         for batch in self.plan.batches(role):
-            yield read_members(self.outdir, batch.name), batch
+            yield read_record(self.outdir, batch.name), batch
 
     def root(self, role: Role) -> Path:
         """The folder that holds the segments and evidences of `role`."""

@@ -21,7 +21,7 @@ _MUST_AGREE = {
 
 
 @dataclass(frozen=True)
-class Loan:
+class ReusedContext:
     outdir: Path
     """The folder that holds the batches' files."""
     batches: list[Planned]
@@ -29,7 +29,7 @@ class Loan:
     warnings: tuple[str, ...]
 
 
-def borrow(config: Config, priors: Priors) -> Loan:
+def borrow(config: Config, priors: Priors) -> ReusedContext:
     """The context of `context.reuse`, if candidates of `config` can be scored against it."""
     assert config.context.reuse is not None
     folder = config.context.reuse.resolve()
@@ -59,7 +59,7 @@ def borrow(config: Config, priors: Priors) -> Loan:
     if excluded := lender.config.context.exclude:
         warnings.append(f"The reused context excludes {', '.join(excluded)}.")
     accounting = (replace(u, reason=f"reused project: {u.reason}") for u in lender.plan.accounting)
-    return Loan(root, batches, tuple(accounting), tuple(warnings))
+    return ReusedContext(root, batches, tuple(accounting), tuple(warnings))
 
 
 def _comparable(config: Config, priors: Priors) -> Iterator[tuple[str, Any]]:

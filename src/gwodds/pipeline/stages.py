@@ -6,19 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gwodds.errors import InputError
-from gwodds.pipeline.batches import read_members
+from gwodds.io.storage import write_text
+from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.plan import Plan, stamps
 from gwodds.pipeline.project import Project
-from gwodds.storage import write_text
 
 if TYPE_CHECKING:
-    from gwodds.recycling.context import Context
+    from gwodds.population.context import Context
 
 
 def download_data(settings_file: Path) -> None:
     """This job comes before the plan, which depends on the data."""
     from gwodds.pipeline.launch import saved_settings
-    from gwodds.segments.download import download
+    from gwodds.segments.strain.download import download
 
     try:
         print(
@@ -29,37 +29,37 @@ def download_data(settings_file: Path) -> None:
 
 
 def build_batch(plan: Plan, output: Path) -> None:
-    from gwodds.segments.build import build_segments
-    from gwodds.segments.files import write_segments
+    from gwodds.segments.building import build_segments
+    from gwodds.segments.segment_file import write_segments
 
-    write_segments(output, build_segments(read_members(Path(), output.stem).specs, plan.config))
+    write_segments(output, build_segments(read_record(Path(), output.stem).specs, plan.config))
 
 
 def build_tables(plan: Plan, output: Path) -> None:
-    from gwodds.evidences.jobs import write_tables
+    from gwodds.evidences.dispatch import write_tables
 
     family = plan.tables[str(output)]
     write_tables(output, family, plan.priors[family])
 
 
 def gather_context(project: Project) -> "Context":
-    from gwodds.recycling.context import make_context
+    from gwodds.population.context import make_context
 
     evidences = project.context_evidences(project.config.population.sample_columns)
     return make_context(project.config, evidences, project.segments(project.plan.noise_role))
 
 
 def fit_population(plan: Plan, output: Path) -> None:
-    from gwodds.recycling.posterior import fit, write_posterior
+    from gwodds.population.hyper_posterior import fit, write_posterior
 
     write_posterior(output, fit(gather_context(Project(Path.cwd(), plan))))
 
 
 def compute_odds(plan: Plan, output: Path) -> None:
-    from gwodds.odds.result import write_odds
+    from gwodds.odds.odds_file import write_odds
     from gwodds.odds.scoring import score
-    from gwodds.recycling.gather import gather
-    from gwodds.recycling.posterior import read_posterior
+    from gwodds.population.gather import gather
+    from gwodds.population.hyper_posterior import read_posterior
 
     project = Project(Path.cwd(), plan)
     context = gather_context(project)
@@ -69,8 +69,8 @@ def compute_odds(plan: Plan, output: Path) -> None:
 
 
 def write_results(plan: Plan, output: Path) -> None:
-    from gwodds.odds.result import read_odds
-    from gwodds.recycling.posterior import read_posterior
+    from gwodds.odds.odds_file import read_odds
+    from gwodds.population.hyper_posterior import read_posterior
     from gwodds.report.run import Run
     from gwodds.report.write import write_report
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError
-from gwodds.identity import digest
+from gwodds.io.digests import digest
 from gwodds.model.hypotheses import GAUSSIAN
-from gwodds.pipeline.batches import WITH_IMPORTS, Members, cover, read_members, whole_batch
+from gwodds.pipeline.batches import WITH_IMPORTS, BatchRecord, cover, read_record, whole_batch
 from gwodds.pipeline.imported import imported_files
 from gwodds.pipeline.job import WORK
 from gwodds.pipeline.keys import Priors, file_digest
 from gwodds.pipeline.plan import Batch, Task
 from gwodds.segments.spec import SegmentSpec
 
-Planned = tuple[Members, Batch]
+Planned = tuple[BatchRecord, Batch]
 
 
 class Store:
@@ -46,7 +46,7 @@ class Store:
     def unfinished_segments(self, batches: Iterable[Planned]) -> int:
         return sum(batch.segments for _, batch in batches if not self._files >= {*batch.files})
 
-    def _batch(self, members: Members, tasks: Mapping[str, Task]) -> Batch:
+    def _batch(self, members: BatchRecord, tasks: Mapping[str, Task]) -> Batch:
         return Batch(
             name=members.name,
             segments=len(members.specs),
@@ -58,13 +58,13 @@ class Store:
             },
         )
 
-    def _evidence_file(self, name: str, task: Task, members: Members) -> str:
+    def _evidence_file(self, name: str, task: Task, members: BatchRecord) -> str:
         imported = imported_files(self._outdir, task.hypothesis, self._priors, members)
         if contents := [file_digest(path) for path in imported]:
             return f"evidences/{name}/{members.name}{WITH_IMPORTS}{digest(contents)}.h5"
         return self._file(f"evidences/{name}", members)
 
-    def _file(self, folder: str, members: Members) -> str:
+    def _file(self, folder: str, members: BatchRecord) -> str:
         whole = f"{folder}/{members.whole}.h5"
         return whole if whole in self._files else f"{folder}/{members.name}.h5"
 
@@ -80,10 +80,10 @@ class Store:
     def _batches_in(self, folders: Iterable[str]) -> set[str]:
         return {whole_batch(Path(path)) for path in self._list(folders)}
 
-    def _records(self, names: Iterable[str]) -> list[Members]:
+    def _records(self, names: Iterable[str]) -> list[BatchRecord]:
         """A lost record is formed again; under the same settings it gets the same name."""
         found = []
         for name in sorted(names):
             with suppress(CorruptFileError):
-                found.append(read_members(self._outdir, name))
+                found.append(read_record(self._outdir, name))
         return found

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from gwodds.checks.predictive import Comparison
-from gwodds.odds.result import CandidateOdds
-from gwodds.recycling.posterior import HyperPosterior
+from gwodds.odds.odds_file import CandidateOdds
+from gwodds.population.hyper_posterior import HyperPosterior
 from gwodds.report import words
 from gwodds.report.plotting import BLUE, GREY, ORANGE, panels
 

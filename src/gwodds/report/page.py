@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from gwodds.checks.edges import VISIBLE_LN_B
 from gwodds.checks.gaussianity import SEGMENT_LEVEL
 from gwodds.checks.predictive import FEWEST_VISIBLE, LEVEL
+from gwodds.io.storage import versions
 from gwodds.report import figures, words
 from gwodds.report.plotting import png
 from gwodds.report.rows import interval
 from gwodds.report.run import MOST_DETAILED, Run
-from gwodds.report.strain import strain_figure
+from gwodds.report.strain_figures import strain_figure
 from gwodds.report.tables import best_rows
-from gwodds.storage import versions
 
 MOST_LISTED = 500
 _RANKED_OUTSIDE_A_SCAN = 5

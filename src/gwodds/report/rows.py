@@ -8,7 +8,7 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.checks.reliance import reliance_warnings
-from gwodds.odds.result import CandidateOdds
+from gwodds.odds.odds_file import CandidateOdds
 
 
 class Interval(NamedTuple):

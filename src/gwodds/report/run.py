@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from gwodds.checks.candidates import extrapolation_warnings, gate_warnings, similar_glitches
 from gwodds.checks.edges import VISIBLE_LN_B, beyond_warnings, edge_warnings
 from gwodds.checks.gaussianity import Gaussianity, whitened_context
 from gwodds.checks.predictive import Predictive, predictive_checks
+from gwodds.checks.similarity import extrapolation_warnings, gate_warnings, similar_glitches
 from gwodds.config.root import Config
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.odds.result import Odds
-from gwodds.recycling.context import Context
-from gwodds.recycling.gather import Batch, gather
-from gwodds.recycling.posterior import HyperPosterior
+from gwodds.odds.odds_file import Odds
+from gwodds.population.context import Context
+from gwodds.population.gather import Batch, gather
+from gwodds.population.hyper_posterior import HyperPosterior
 from gwodds.report.rows import RankedWindow, Row, interval
-from gwodds.segments.files import SegmentRecord
 from gwodds.segments.segment import Segment
+from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.spec import TimeUse
 
 MOST_RANKED = 100

@@ -11,7 +11,7 @@ from typing import Any
 
 from scipy.special import expit
 
-from gwodds.odds.result import CandidateOdds
+from gwodds.odds.odds_file import CandidateOdds
 from gwodds.report import words
 from gwodds.report.rows import RankedWindow, Row
 

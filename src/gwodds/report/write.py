@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from gwodds.io.storage import versions, write_text
 from gwodds.report.page import render_page
 from gwodds.report.rows import interval
 from gwodds.report.run import Run
 from gwodds.report.tables import odds_csv, odds_json, ranked_entries, terminal_table
-from gwodds.storage import versions, write_text
 
 
 def write_report(outdir: Path, run: Run) -> str:

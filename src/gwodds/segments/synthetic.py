@@ -12,16 +12,15 @@ from gwodds.arrays import Floats, Integers
 from gwodds.config.data import SegmentsConfig
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
-from gwodds.identity import derive_seed
+from gwodds.io.digests import derive_seed
+from gwodds.io.storage import atomic_path
 from gwodds.model.priors import REAL_DATA
-from gwodds.segments.curves import design_curve
-from gwodds.segments.record import Injection
-from gwodds.segments.segment import Window
-from gwodds.segments.sources import Population
+from gwodds.segments.conditioning.curves import design_curve
+from gwodds.segments.segment import Injection, Window
+from gwodds.segments.simulation.injector import Injector, Transient
+from gwodds.segments.simulation.sources import Population
 from gwodds.segments.strain.recording import INJECTION_BITS, QUALITY_BITS
-from gwodds.segments.waveforms import Injector, Transient
 from gwodds.segments.whitened import Grid
-from gwodds.storage import atomic_path
 
 RATE = 4096
 _LOWEST_NOISE_FREQUENCY = 10.0

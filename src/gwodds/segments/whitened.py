@@ -15,8 +15,7 @@ from scipy import fft, special
 from gwodds.arrays import Booleans, Complexes, Floats
 from gwodds.config.data import SegmentsConfig
 from gwodds.segments.layout import sampling_frequency
-from gwodds.segments.record import Injection, NoiseDiagnostics
-from gwodds.segments.segment import Segment
+from gwodds.segments.segment import Injection, NoiseDiagnostics, Segment
 from gwodds.segments.spec import SegmentSpec
 
 

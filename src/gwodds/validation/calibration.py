@@ -8,10 +8,10 @@ from scipy.special import expit
 
 from gwodds.arrays import Booleans
 from gwodds.odds.leave_one_out import score_context
-from gwodds.odds.result import ContextOdds
+from gwodds.odds.odds_file import ContextOdds
 from gwodds.pipeline.project import Project
-from gwodds.recycling.latent import conditional_ln_odds
-from gwodds.recycling.posterior import HyperPosterior, fit
+from gwodds.population.hyper_posterior import HyperPosterior, fit
+from gwodds.population.latent import conditional_ln_odds
 from gwodds.report.plotting import BLUE, COLOURS, GREY, ORANGE, panels
 from gwodds.validation.finding import LEVEL, Finding
 from gwodds.validation.ranks import recovery

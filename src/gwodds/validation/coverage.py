@@ -5,7 +5,7 @@ from scipy.stats import binom
 
 from gwodds.checks import predictive
 from gwodds.pipeline.project import Project
-from gwodds.recycling.posterior import HyperPosterior, fit
+from gwodds.population.hyper_posterior import HyperPosterior, fit
 from gwodds.report.plotting import panels
 from gwodds.validation.finding import LEVEL, Finding, global_p_value
 from gwodds.validation.ranks import draw_pp, rank, uniformity

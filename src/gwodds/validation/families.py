@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gwodds.pipeline.project import Project
-from gwodds.recycling.context import make_context
+from gwodds.population.context import make_context
 from gwodds.report.plotting import BLUE, GREY, ORANGE, panels
 from gwodds.report.rows import interval
 from gwodds.validation.calibration import Scored

@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from gwodds.io.storage import atomic_path, write_text
 from gwodds.report.plotting import png
-from gwodds.storage import atomic_path, write_text
 
 LEVEL = 0.01
 """Each claim is judged by one global test at this level."""

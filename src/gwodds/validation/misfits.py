@@ -9,7 +9,7 @@ import numpy as np
 from gwodds.arrays import Booleans
 from gwodds.checks.predictive import predictive_checks
 from gwodds.pipeline.project import Project
-from gwodds.recycling.posterior import fit
+from gwodds.population.hyper_posterior import fit
 from gwodds.report.figures import draw_comparison
 from gwodds.report.plotting import panels
 from gwodds.validation.finding import Finding

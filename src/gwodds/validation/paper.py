@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
-from gwodds.odds.result import read_odds
+from gwodds.odds.odds_file import read_odds
 from gwodds.pipeline.project import Project
-from gwodds.recycling.posterior import read_posterior
+from gwodds.population.hyper_posterior import read_posterior
 from gwodds.report.figures import draw_odds_by_context
 from gwodds.report.plotting import BLUE, GREEN, ORANGE, panels
 from gwodds.report.rows import interval

@@ -13,8 +13,8 @@ from gwodds.errors import InputError
 from gwodds.model.hypotheses import GLITCH_FAMILIES, SIGNAL, Hypothesis
 from gwodds.pipeline.project import Project
 from gwodds.pipeline.stages import gather_context
-from gwodds.recycling.context import Context
-from gwodds.segments.record import Injection
+from gwodds.population.context import Context
+from gwodds.segments.segment import Injection
 
 Content = Mapping[str, Injection]
 """One window's transients, by the name of their hypothesis."""

@@ -3,18 +3,20 @@
 import numpy as np
 
 from gwodds.arrays import Complexes, Floats, Integers
-from gwodds.evidences.kernels import polarisation, single
-from gwodds.evidences.kernels.amplitude import draw_amplitudes
 from gwodds.evidences.tuned import geometry
+from gwodds.evidences.tuned.kernels import polarisation, single
+from gwodds.evidences.tuned.kernels.amplitude import draw_amplitudes
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
-from gwodds.evidences.tuned.trials import Trials
+from gwodds.evidences.tuned.template_batch import TemplateBatch
 
 Samples = dict[str, Floats]
 
 
-def sky_guides(likelihood: MarginalLikelihood, trials: Trials, rng: np.random.Generator) -> Floats:
+def sky_guides(
+    likelihood: MarginalLikelihood, batch: TemplateBatch, rng: np.random.Generator
+) -> Floats:
     """Guides that steer later trials to the part of the sky that these favour."""
-    draws = _network_draws(likelihood, trials, np.full(len(trials.templates), 64), rng)
+    draws = _network_draws(likelihood, batch, np.full(len(batch.templates), 64), rng)
     sky = draws[draws[:, polarisation.NORM] > 0, polarisation.SKY : polarisation.SKY + 3]
     return geometry.ring_guides(
         geometry.network(likelihood.detectors, likelihood.filter.spacing), sky
@@ -22,13 +24,16 @@ def sky_guides(likelihood: MarginalLikelihood, trials: Trials, rng: np.random.Ge
 
 
 def draw_samples(
-    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+    likelihood: MarginalLikelihood,
+    batch: TemplateBatch,
+    repeats: Integers,
+    rng: np.random.Generator,
 ) -> Samples:
     """Whole posterior samples in the only window, `repeats` for each trial, in random order."""
-    parameters = np.repeat(trials.templates.parameters, repeats, axis=0)
+    parameters = np.repeat(batch.templates.parameters, repeats, axis=0)
     shapes = dict(zip(likelihood.space.family.shape_parameters, parameters.T, strict=True))
     draw = _draw_single if likelihood.exact else _draw_network
-    samples = shapes | draw(likelihood, trials, repeats, rng)
+    samples = shapes | draw(likelihood, batch, repeats, rng)
     (window,) = likelihood.windows
     samples["geocent_time"] = np.clip(samples["geocent_time"], window.start, window.end)
     order = rng.permutation(len(parameters))
@@ -36,21 +41,27 @@ def draw_samples(
 
 
 def _network_draws(
-    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+    likelihood: MarginalLikelihood,
+    batch: TemplateBatch,
+    repeats: Integers,
+    rng: np.random.Generator,
 ) -> Floats:
     parts = [
         likelihood.integrate_network(
-            series, 0, trials[rows], repeats[rows], rng.random(repeats[rows].sum())
+            series, 0, batch[rows], repeats[rows], rng.random(repeats[rows].sum())
         )
-        for rows, series in likelihood.chunks(trials)
+        for rows, series in likelihood.chunks(batch)
     ]
     return np.concatenate([part[1] for part in parts])
 
 
 def _draw_network(
-    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+    likelihood: MarginalLikelihood,
+    batch: TemplateBatch,
+    repeats: Integers,
+    rng: np.random.Generator,
 ) -> Samples:
-    draws = _network_draws(likelihood, trials, repeats, rng)
+    draws = _network_draws(likelihood, batch, repeats, rng)
     # Rounding can leave a trial of negligible weight without a sample. Another stands in.
     valid = np.flatnonzero(draws[:, polarisation.NORM] > 0)
     draws = draws[valid[np.minimum(np.searchsorted(valid, range(len(draws))), len(valid) - 1)]]
@@ -59,8 +70,8 @@ def _draw_network(
         for column in (polarisation.OVERLAP, polarisation.ALPHA, polarisation.BETA)
     )
     sky, axis = (draws[:, column : column + 3] for column in (polarisation.SKY, polarisation.AXIS))
-    norm, law = draws[:, polarisation.NORM].copy(), likelihood.amplitudes.intrinsic.law
-    nearness = draw_amplitudes(law, abs(overlap), norm, rng.random(len(norm)))
+    norm, prior = draws[:, polarisation.NORM].copy(), likelihood.amplitudes.intrinsic.prior
+    nearness = draw_amplitudes(prior, abs(overlap), norm, rng.random(len(norm)))
     phasor = _draw_phasor(overlap, norm * nearness, rng)
     time = likelihood.filter.gps(draws[:, polarisation.TIME])
     turns = rng.integers(4, size=len(norm))
@@ -73,7 +84,10 @@ def _draw_network(
 
 
 def _draw_single(
-    likelihood: MarginalLikelihood, trials: Trials, repeats: Integers, rng: np.random.Generator
+    likelihood: MarginalLikelihood,
+    batch: TemplateBatch,
+    repeats: Integers,
+    rng: np.random.Generator,
 ) -> Samples:
     table, zeniths, span = (
         likelihood.amplitudes.observed,
@@ -81,7 +95,7 @@ def _draw_single(
         likelihood.spans[0],
     )
     parts = []
-    for rows, series in likelihood.chunks(trials):
+    for rows, series in likelihood.chunks(batch):
         uniform = rng.random((repeats[rows].sum(), 2))
         drawn = single.draw_times(series, table, zeniths, span, repeats[rows], uniform)
         parts.append((*drawn, np.repeat(series.norm[:, 0], repeats[rows])))
@@ -89,7 +103,7 @@ def _draw_single(
     allowed = np.clip((np.array(span[:2]) - arrival[:, None]) / span[2], -1, 1)
     if likelihood.space.family.oriented:
         return _draw_binary(likelihood, likelihood.filter.gps(arrival), z, norm, allowed, rng)
-    amplitude = draw_amplitudes(table.law, abs(z), norm, rng.random(len(z)))
+    amplitude = draw_amplitudes(table.prior, abs(z), norm, rng.random(len(z)))
     return {
         likelihood.space.family.amplitude_parameter: amplitude,
         "geocent_time": likelihood.filter.gps(arrival + span[2] * rng.uniform(*allowed.T)),
@@ -106,10 +120,10 @@ def _draw_binary(
     allowed: Floats,
     rng: np.random.Generator,
 ) -> Samples:
-    laws = likelihood.amplitudes.observed.law, likelihood.amplitudes.intrinsic.law
+    priors = likelihood.amplitudes.observed.prior, likelihood.amplitudes.intrinsic.prior
     orientations, seed = likelihood.amplitudes.orientations, int(rng.integers(2**32))
     distance, chosen = single.draw_sources(
-        *laws, orientations[0], orientations[1], abs(z), norm, allowed, seed
+        *priors, orientations[0], orientations[1], abs(z), norm, allowed, seed
     )
     response, cos_zenith, azimuth, angle, cos_iota = orientations[:, chosen]
     alpha = (1 + cos_iota) ** 2 / 4 * np.exp(-2j * angle)

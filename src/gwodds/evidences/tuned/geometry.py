@@ -7,7 +7,7 @@ import lal
 import numpy as np
 
 from gwodds.arrays import Complexes, Floats, Integers
-from gwodds.evidences.kernels.network import Network
+from gwodds.evidences.tuned.kernels.network import Network
 
 _SIDEREAL_RATE = 2 * np.pi / lal.DAYSID_SI
 
@@ -31,12 +31,12 @@ def network(detectors: tuple[str, ...], spacing: float) -> Network:
     locations, tensors = map(np.array, zip(*map(location_and_tensor, detectors), strict=True))
     locations /= spacing
     count = len(detectors)
-    frames = np.zeros((count, count, count, 3, 3))
+    baseline_axes = np.zeros((count, count, count, 3, 3))
     for (i, j), k in itertools.product(itertools.permutations(range(count), 2), range(count)):
         towards = locations[i] if k in (i, j) else locations[k] - locations[i]
-        frames[i, j, k] = _axes(locations[j] - locations[i], towards)
+        baseline_axes[i, j, k] = _axes(locations[j] - locations[i], towards)
     baselines = np.linalg.norm(locations[:, None] - locations, axis=-1)
-    return Network(locations, tensors, baselines, frames)
+    return Network(locations, tensors, baselines, baseline_axes)
 
 
 def ring_guides(sites: Network, skies: Floats) -> Floats:
@@ -45,14 +45,14 @@ def ring_guides(sites: Network, skies: Floats) -> Floats:
     It is smoothed on two scales, and a share of it is even, so that no weight can grow large.
     """
     bins = 256
-    _, across, normal = np.moveaxis(sites.frames.reshape(-1, 3, 3) @ skies.T, 1, 0)
+    _, across, normal = np.moveaxis(sites.baseline_axes.reshape(-1, 3, 3) @ skies.T, 1, 0)
     cells = (np.arctan2(normal, across) / (2 * np.pi) % 1 * bins).astype(int) % bins
     counts = np.array([np.bincount(each, minlength=bins) for each in cells])
     waves = 2 * np.pi * np.fft.rfftfreq(bins)
     smoothing = 0.45 * np.exp(-0.5 * (1.2 * waves) ** 2) + 0.25 * np.exp(-0.5 * (6 * waves) ** 2)
     density = np.fft.irfft(np.fft.rfft(counts) * smoothing) / max(len(skies), 1) + 0.3 / bins
     running = np.pad(np.cumsum(density, axis=1), ((0, 0), (1, 0)))
-    return (running / running[:, -1:]).reshape(*sites.frames.shape[:3], -1)
+    return (running / running[:, -1:]).reshape(*sites.baseline_axes.shape[:3], -1)
 
 
 def from_detector_frame(

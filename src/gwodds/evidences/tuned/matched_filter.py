@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from gwodds.arrays import Complexes, Floats
-from gwodds.evidences.kernels.filtering import Grid, Thinning, matched_filter
-from gwodds.evidences.kernels.times import PHASES, TAPS, Series
+from gwodds.evidences.tuned.kernels.filtering import Grid, Thinning, matched_filter
+from gwodds.evidences.tuned.kernels.times import PHASES, TAPS, Series
 from gwodds.evidences.tuned.templates import Nodes, Templates
 from gwodds.model.sine_gaussian import EARTH_RADIUS_SECONDS
 from gwodds.segments.segment import Segment, Window

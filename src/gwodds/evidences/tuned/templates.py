@@ -8,8 +8,8 @@ import numpy as np
 
 from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.errors import InputError
-from gwodds.evidences.tuned.families import Family
-from gwodds.evidences.tuned.laws import QUANTILES, Tables
+from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
+from gwodds.evidences.tuned.waveforms import Family
 
 _INTERPOLATION_ERROR = 5e-4
 """Relative to the waveform. It moves ln L by about this times the SNR."""

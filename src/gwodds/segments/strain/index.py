@@ -12,11 +12,11 @@ import numpy as np
 
 from gwodds import __version__
 from gwodds.errors import InputError
-from gwodds.identity import digest
+from gwodds.io.digests import digest
+from gwodds.io.storage import write_text
 from gwodds.segments.spec import Span
 from gwodds.segments.strain.formats import open_strain, reading
 from gwodds.segments.strain.recording import true_spans
-from gwodds.storage import write_text
 
 _PIECE_SAMPLES = 2**22
 
@@ -37,7 +37,7 @@ class FileIndex:
     """The seconds that fail each flag of the file's masks."""
 
 
-def file_stamp(path: Path, detector: str, channel: str | None) -> str:
+def file_fingerprint(path: Path, detector: str, channel: str | None) -> str:
     """Cheap, and different once the file has been written to or replaced."""
     status = path.stat()
     times = status.st_mtime_ns, status.st_ctime_ns
@@ -52,7 +52,7 @@ def content_digest(path: Path, channel: str | None) -> str:
 def index_file(path: Path, detector: str, channel: str | None = None) -> FileIndex:
     """Read all of a file, a piece at a time."""
     with reading(path):
-        stamp = file_stamp(path, detector, channel)
+        stamp = file_fingerprint(path, detector, channel)
         recording = open_strain(path, detector, channel)
         rate = round(recording.rate)
         offset = recording.start % 1 * rate
@@ -87,7 +87,7 @@ def index_files(
         for detector, paths in files.items():
             for path in paths:
                 with reading(path):
-                    stamp = file_stamp(path, detector, channels.get(detector))
+                    stamp = file_fingerprint(path, detector, channels.get(detector))
                 if stamp not in known:
                     known[stamp] = index_file(path, detector, channels.get(detector))
                 found[detector].append(known[stamp])

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 from gwodds.errors import InputError
-from gwodds.text.decoding import read_text
+from gwodds.io.decoding import read_text
 
 MAX_FILES = 100_000
 _CACHE_SUFFIXES = (".lcf", ".cache", ".ffl")

@@ -1,0 +1,34 @@
+"""Warnings about a result. Their wording may change between releases; their codes do not."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+UNCODED = "uncoded"
+"""The code of a warning that was stored, or given, as text alone."""
+
+
+class Caveat(str):
+    """A warning. It is its own text, so that it prints, joins and compares as text does."""
+
+    code: str
+    """Lower-case words joined by hyphens, listed in docs/outputs.md."""
+
+    def __new__(cls, code: str, text: str) -> Self:
+        caveat = super().__new__(cls, text)
+        caveat.code = code
+        return caveat
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+    def prefixed(self, prefix: str) -> "Caveat":
+        return Caveat(self.code, prefix + self)
+
+
+def codes(warnings: Iterable[str]) -> list[str]:
+    return [getattr(each, "code", UNCODED) for each in warnings]
+
+
+def with_codes(texts: Sequence[str], stored: Sequence[str] | None) -> tuple[Caveat, ...]:
+    """Warnings from their stored texts and `codes`. Format version 1 has no codes."""
+    return tuple(map(Caveat, stored or [UNCODED] * len(texts), texts))

@@ -1,0 +1,70 @@
+"""Whether the context holds glitches like a candidate, and what was done to its data."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gwodds.arrays import Integers
+from gwodds.checks.edges import VISIBLE_LN_B
+from gwodds.odds.odds_file import ContextOdds
+from gwodds.population.axis import CELLS
+from gwodds.population.context import Context
+from gwodds.population.windows import BinnedSamples, Windows
+from gwodds.segments.segment_file import SegmentRecord
+
+_SNR_FACTOR = 1.5
+_NEAR_CELLS = CELLS / 8
+_LOUDNESS = ("luminosity_distance", "amplitude")
+"""Parameters for which the SNR stands in."""
+
+
+def similar_glitches(
+    context: Context, scored: ContextOdds, candidate: Windows, left_out: tuple[str, ...]
+) -> dict[str, int]:
+    """In each detector that sees the one window `candidate`, the context's glitches like it.
+
+    They are of the family that suits it best, within a factor 1.5 of its SNR, and within an eighth
+    of the prior's range, plus its own uncertainty, in each other modelled parameter.
+    """
+    windows, counts = context.windows, {}
+    for group in context.model.detectors:
+        name = max((each.name for each in group.hypotheses), key=lambda n: candidate.ln_b[n][0])
+        if candidate.ln_b[name][0] < VISIBLE_LN_B:
+            continue
+        snr, own = windows.snr[name], candidate.snr[name][0]
+        alike = (snr > own / _SNR_FACTOR) & (snr < own * _SNR_FACTOR)
+        glitches = alike & context.counted & (scored.probabilities[name] > 0.5)
+        rows = [
+            row for row in np.flatnonzero(glitches).tolist() if windows.names[row] not in left_out
+        ]
+        if shape := [p not in _LOUDNESS for p in context.model.populations.get(name, ())]:
+            cells = _cells(candidate.samples[name], 0)[:, shape]
+            reach, centre = _NEAR_CELLS + cells.std(axis=0), cells.mean(axis=0)
+            centres = (_cells(windows.samples[name], row).mean(axis=0)[shape] for row in rows)
+            counts[name] = sum(bool(np.all(abs(each - centre) < reach)) for each in centres)
+        else:
+            counts[name] = len(rows)
+    return counts
+
+
+def _cells(samples: BinnedSamples, row: int) -> Integers:
+    return samples.rows[samples.starts[row] : samples.stops[row]]
+
+
+def extrapolation_warnings(similar: Mapping[str, int]) -> Iterator[str]:
+    if unseen := [name for name, count in similar.items() if not count]:
+        yield (
+            f"The context has no glitches like this candidate to learn from ({', '.join(unseen)}). "
+            "How rare they are comes from the hyper-priors and the shape of the population model."
+        )
+
+
+def gate_warnings(record: SegmentRecord) -> Iterator[str]:
+    """Loud transients near the candidate that were taken out of its data."""
+    centre = (record.windows[0].start + record.windows[-1].end) / 2
+    for detector, noise in record.noise.items():
+        for gate in noise.gates:
+            yield (
+                f"A transient of SNR {gate.snr:.0f} was taken out of the data of {detector}, from "
+                f"{gate.start - centre:+.2f} s to {gate.end - centre:+.2f} s around the candidate."
+            )

@@ -1,0 +1,119 @@
+"""The evidence stage as the workflow calls it: priors as text, tables and checkpoints as files."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gwodds import __version__
+from gwodds.config.evidence import EvidenceConfig
+from gwodds.errors import InputError
+from gwodds.evidences.gaussian import gaussian_evidence
+from gwodds.evidences.result import Evidence
+from gwodds.io.digests import digest
+from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
+from gwodds.model.priors import PriorText, prior_dict
+from gwodds.segments.segment import Segment, Window
+
+if TYPE_CHECKING:
+    from gwodds.evidences.tuned.prior_tables import Tables
+
+# Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
+
+
+def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None:
+    """Refuse a prior that is impossible, or that the chosen likelihood cannot honour."""
+    if settings.likelihood == "full" and "importance" in (
+        settings.sampler,
+        settings.candidate_sampler,
+    ):
+        raise InputError("evidence.sampler: the full likelihood is sampled by dynesty alone")
+    check: Callable[..., object]
+    if settings.is_full(family):
+        from gwodds.evidences.full import check_full_priors
+
+        check = partial(check_full_priors, approximant=settings.approximant)
+    else:
+        from gwodds.evidences.tuned.prior_checks import check_priors
+        from gwodds.evidences.tuned.waveforms import waveform_family
+
+        check = partial(check_priors, family=waveform_family(family, settings.approximant))
+    try:
+        check(prior_dict(prior))
+    except InputError as error:
+        raise InputError(f"priors.{family}: {error}") from error
+
+
+def write_tables(path: Path, family: str, prior: PriorText) -> None:
+    """Store the tuned likelihood's tables for a prior, and compile what its jobs will call."""
+    from gwodds.evidences.tuned import prior_tables
+    from gwodds.evidences.tuned.sampling import compile_kernels
+
+    tables = _build_tables(family, prior)
+    compile_kernels(family, tables)
+    prior_tables.write_tables(path, tables)
+
+
+def _fingerprint(segment: Segment, window: Window, *settings: object) -> str:
+    """A name that changes with the data and with anything else that a run depends on."""
+    data = np.concatenate([*segment.strain.values(), *segment.psd.values()]).tobytes()
+    shape = segment.detectors, segment.start_time, segment.duration
+    band = segment.minimum_frequency, segment.maximum_frequency
+    content = hashlib.sha256(data).hexdigest()
+    return digest(__version__, content, shape, band, window.start, window.end, settings)
+
+
+def segment_evidences(
+    segment: Segment,
+    hypothesis: Hypothesis,
+    prior: PriorText,
+    tables: Path | None,
+    settings: EvidenceConfig,
+    sampler: str,
+    seed: int,
+    checkpoint: Path | None,
+) -> list[Evidence]:
+    """The evidence of each window of a segment.
+
+    Without a file of `tables` they are built here. dynesty saves its progress in the folder
+    `checkpoint`, periodically and on SIGTERM, and resumes from it.
+    """
+    if hypothesis == GAUSSIAN:
+        return [gaussian_evidence(segment, window) for window in segment.windows]
+    settings = settings.model_copy(update={"sampler": sampler})
+    run = hypothesis.name, dict(prior), settings.approximant, settings.live_points, seed
+
+    def place(window: Window) -> Path | None:
+        return checkpoint and checkpoint / _fingerprint(segment, window, *run)
+
+    if settings.is_full(hypothesis.family):
+        from gwodds.evidences.full import full_evidence
+
+        found = [
+            full_evidence(segment, each, hypothesis, prior_dict(prior), settings, seed, place(each))
+            for each in segment.windows
+        ]
+    else:
+        from gwodds.evidences.tuned.sampling import tuned_evidences
+
+        loaded = _tables(tables, hypothesis.family, tuple(prior.items()))
+        found = tuned_evidences(segment, hypothesis, loaded, settings, seed, place)
+    return [replace(each, prior=prior) for each in found]
+
+
+@lru_cache(maxsize=4)
+def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) -> "Tables":
+    from gwodds.evidences.tuned.prior_tables import read_tables
+
+    return read_tables(path) if path else _build_tables(family, dict(prior))
+
+
+def _build_tables(family: str, prior: PriorText) -> "Tables":
+    from gwodds.evidences.tuned.prior_checks import tabulate_priors
+    from gwodds.evidences.tuned.waveforms import APPROXIMANTS, waveform_family
+
+    return tabulate_priors(prior_dict(prior), waveform_family(family, APPROXIMANTS[0]))

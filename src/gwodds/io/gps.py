@@ -1,0 +1,99 @@
+"""Times written as GPS seconds or as UTC, and the names of events."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from gwodds.io.numbers import plain_number, readings
+
+_EARLIEST, _LATEST = 6e8, 2.1e9
+"""GPS times of 1999 and 2046: no detector is older, and LAL counts no further."""
+_EVENT = re.compile(r"GW ?(\d{6}(?:_\d{6})?)(-v\d+)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?P<date>.+?)[T\s,_]+(?P<clock>\d{1,2}:\d\d(?P<seconds>:\d\d)?)(?:[.,](?P<fraction>\d+))?"
+    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_DATES = (
+    *("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
+    *("%d %m %Y", "%m %d %Y"),
+)
+
+
+@dataclass(frozen=True)
+class Time:
+    """A GPS time, and the size in seconds of the last digit with which it was written."""
+
+    gps: float
+    resolution: float
+
+
+def event_name(text: str) -> str | None:
+    """The catalogue spelling of an event's name, or None if `text` is not one."""
+    match = _EVENT.fullmatch(text.strip())
+    return f"GW{match[1]}{(match[2] or '').lower()}" if match else None
+
+
+def named_second(name: str) -> float | None:
+    """The GPS second in a full event name such as GW190521_030229."""
+    try:
+        return _to_gps(datetime.strptime(name[:15], "GW%y%m%d_%H%M%S").replace(tzinfo=UTC))
+    except ValueError:
+        return None
+
+
+def parse_time(text: str, marks: frozenset[str] = frozenset(".")) -> Time:
+    """A GPS time or a date with a time of day (UTC unless it has an offset).
+
+    Raises ValueError, with the cause, for anything else, and for a time that has lost its seconds.
+    """
+    text = text.strip()
+    if readings(text):
+        number = Decimal(plain_number(text, marks))
+        time = Time(float(number), float(f"1e{number.as_tuple().exponent}"))
+    elif match := _CLOCK.fullmatch(text):
+        time = _from_clock(match)
+    else:
+        raise ValueError(
+            f"{text!r} is not a GPS time (1126259462.4), a UTC time (2015-09-14 09:50:45.4) or "
+            "an event's name (GW150914)"
+        )
+    if not _EARLIEST < time.gps < _LATEST:
+        raise ValueError(f"{text!r} is not a GPS time between the years 1999 and 2046")
+    if time.resolution > 1:
+        raise ValueError(
+            f"{text!r} has been rounded to {time.resolution:g} s, as a spreadsheet does; go back "
+            "to the full time and format the column as text"
+        )
+    return time
+
+
+def _from_clock(match: re.Match[str]) -> Time:
+    clock_format = ("%I:%M" if match["half"] else "%H:%M") + (":%S" if match["seconds"] else "")
+    written = f"{re.sub(r'[-/.,]', ' ', match['date'])} {match['clock']} {match['half'] or ''}"
+    found = set()
+    # A date with dots never has the month first.
+    for date_format in _DATES[:-1] if re.match(r"\d+\.", match["date"]) else _DATES:
+        try:
+            whole_format = f"{date_format} {clock_format} {'%p' if match['half'] else ''}"
+            found.add(datetime.strptime(written.strip(), whole_format.strip()))
+        except ValueError:
+            continue
+    if len(found) != 1 or (match["fraction"] and not match["seconds"]):
+        cause = "may have the day or the month first" if len(found) > 1 else "is not a valid date"
+        raise ValueError(f"{match[0]!r} {cause}; write it like 2015-09-14 09:50:45.4")
+    offset = (match["offset"] or "+00").replace(":", "").ljust(5, "0")
+    ahead = timedelta(hours=int(offset[:3]), minutes=int(offset[0] + offset[3:]))
+    second = _to_gps(found.pop().replace(tzinfo=UTC) - ahead)
+    fraction = match["fraction"] or ""
+    resolution = 10.0 ** -len(fraction) if match["seconds"] else 60.0
+    return Time(float(f"{second}.{fraction}0"), resolution)
+
+
+def _to_gps(moment: datetime) -> int:
+    import lal  # It knows the leap seconds.
+
+    if not 1999 <= moment.year <= 2045:
+        raise ValueError(f"{moment:%Y-%m-%d} is not between the years 1999 and 2046")
+    return int(lal.UTCToGPS(moment.utctimetuple()))

@@ -1,0 +1,164 @@
+"""The odds of the candidates and of the context's own windows, and their file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from gwodds.arrays import Floats, Integers
+from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The independent parts of the error in ln odds."""
+
+    evidences: float
+    """From the errors of the window's own evidences and of the context's."""
+    hyper_posterior: float
+    """From the finite number of draws of the hyperparameters."""
+    recycling: float
+    """From the finite number of posterior samples."""
+
+
+class ContextPoint(NamedTuple):
+    """The odds given only the start of the context."""
+
+    windows: int
+    ln_odds: float
+    error: float
+    """The hyper-posterior's Monte Carlo error."""
+
+
+@dataclass(frozen=True)
+class CandidateOdds:
+    """What is known about one candidate."""
+
+    name: str
+    ln_odds: float
+    """Eq. 15."""
+    errors: ErrorBudget
+    ln_bcr: float
+    """Eq. 17."""
+    ln_b_coherence: float
+    """Eq. 16."""
+    ln_bayes_factors: Mapping[str, float]
+    """By hypothesis, under the sampling priors, against Gaussian noise."""
+    ln_bayes_factor_errors: Mapping[str, float]
+    by_context: tuple[ContextPoint, ...]
+    """From no context to all of it."""
+    ln_odds_range: tuple[float, float]
+    """The 5% and 95% points of the odds at known hyperparameters: where more context could lead."""
+    noise_shares: Mapping[str, float]
+    """The noise term's parts, largest first: `gaussian`, `glitch-H1`, `glitch-H1+glitch-L1`, …"""
+    prior_shifts: Mapping[str, tuple[float, float]]
+    """The change in ln odds when one hyper-prior moves a standard deviation down, and up."""
+    left_out: tuple[str, ...] = ()
+    """The context windows that share data with the candidate."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def p_astro(self) -> float:
+        return float(expit(self.ln_odds))
+
+    @property
+    def ln_odds_error(self) -> float:
+        return float(np.linalg.norm(list(asdict(self.errors).values())))
+
+    @property
+    def ln_odds_without_context(self) -> float:
+        return self.by_context[0].ln_odds
+
+    @property
+    def prior_shift(self) -> float:
+        """All the hyper-priors' shifts together, in quadrature."""
+        return float(np.linalg.norm([np.abs(each).max() for each in self.prior_shifts.values()]))
+
+    @property
+    def prior_decides(self) -> bool:
+        """Whether the hyper-priors' shifts change the odds by a factor of e, or the verdict."""
+        return self.prior_shift > min(1, abs(self.ln_odds))
+
+
+@dataclass(frozen=True, eq=False)
+class ContextOdds:
+    """The odds of each context window, given all the others."""
+
+    names: Sequence[str]
+    time: Floats
+    ln_odds: Floats
+    ln_odds_error: Floats
+    ln_bcr: Floats
+    ln_b_coherence: Floats
+    ln_bayes_factors: Mapping[str, Floats]
+    probabilities: Mapping[str, Floats]
+    """That the window holds a signal, or each kind of glitch."""
+    echo_of: Integers
+    """In a scan, the index of the louder window whose transient this one repeats. Otherwise −1."""
+
+    @property
+    def p_astro(self) -> Floats:
+        return expit(self.ln_odds)
+
+    def ranking(self) -> Integers:
+        """The windows' indices from the highest odds down, with each transient once."""
+        order = np.argsort(-self.ln_odds, kind="stable")
+        return order[self.echo_of[order] < 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """The result of a run."""
+
+    candidates: tuple[CandidateOdds, ...]
+    context: ContextOdds
+    warnings: tuple[str, ...]
+    """About the run as a whole. The hyper-posterior and each candidate have their own."""
+
+
+_COLUMNS = ("time", "ln_odds", "ln_odds_error", "ln_bcr", "ln_b_coherence", "echo_of")
+_BY_HYPOTHESIS = ("ln_bayes_factors", "probabilities")
+
+
+def write_odds(path: Path, odds: Odds) -> None:
+    """Store the candidates as JSON and the context as columns."""
+    with create_hdf5(path, "odds") as file:
+        put_json(file, "candidates", [asdict(each) for each in odds.candidates])
+        put_json(file, "warnings", odds.warnings)
+        context = file.create_group("context")
+        put_json(context, "names", list(odds.context.names))
+        for column in _COLUMNS:
+            put_array(context, column, getattr(odds.context, column))
+        for column in _BY_HYPOTHESIS:
+            group = context.create_group(column, track_order=True)
+            for name, values in getattr(odds.context, column).items():
+                put_array(group, name, values)
+
+
+def read_odds(path: Path) -> Odds:
+    """Read what `write_odds` stored."""
+    with open_hdf5(path, "odds") as file:
+        context = file["context"]
+        columns = {column: context[column][()] for column in _COLUMNS}
+        for column in _BY_HYPOTHESIS:
+            columns[column] = {name: values[()] for name, values in context[column].items()}
+        return Odds(
+            tuple(_candidate(each) for each in get_json(file, "candidates")),
+            ContextOdds(tuple(get_json(context, "names")), **columns),
+            tuple(get_json(file, "warnings")),
+        )
+
+
+def _candidate(stored: dict[str, Any]) -> CandidateOdds:
+    restored: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
+    }
+    restored.update(
+        errors=ErrorBudget(**stored["errors"]),
+        by_context=tuple(ContextPoint(*point) for point in stored["by_context"]),
+        prior_shifts={name: tuple(pair) for name, pair in stored["prior_shifts"].items()},
+    )
+    return CandidateOdds(**restored)

@@ -1,0 +1,99 @@
+"""The evidence job: one hypothesis, one batch. Finished segments survive a kill."""
+
+import math
+import shutil
+import time
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+
+from gwodds.errors import CorruptFileError, InputError
+from gwodds.evidences.dispatch import segment_evidences
+from gwodds.evidences.result import IMPORTED, Evidence, read_evidences, write_evidences
+from gwodds.pipeline import imported
+from gwodds.pipeline.batches import WITH_IMPORTS, read_record, whole_batch
+from gwodds.pipeline.job import WORK
+from gwodds.pipeline.plan import Plan, Task
+from gwodds.segments.segment import Segment
+from gwodds.segments.segment_file import read_segments
+
+
+class _Progress:
+    """Saves finished segments. Quick ones are saved together: a kill loses under a second."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._saved_at = folder, -math.inf
+        self._unsaved: list[Evidence] = []
+
+    def add(self, evidences: list[Evidence]) -> None:
+        self._unsaved += evidences
+        if time.monotonic() - self._saved_at > 1:
+            self.save()
+
+    def save(self) -> None:
+        if self._unsaved:
+            write_evidences(self._folder / f"{self._unsaved[0].name}.h5", self._unsaved)
+        self._unsaved, self._saved_at = [], time.monotonic()
+
+
+def compute_evidences(plan: Plan, output: Path) -> None:
+    name, with_imports, _ = output.stem.partition(WITH_IMPORTS)
+    members, task = read_record(Path(), name), plan.task_of(str(output))
+    folder = WORK / output.parent / members.whole
+    found = {evidence.name: evidence for evidence in _earlier_work(output, folder)}
+    if with_imports:
+        for path in imported.imported_files(Path(), task.hypothesis, plan.priors, members):
+            found |= {evidence.name: evidence for evidence in read_evidences(path)}
+    waiting = {s.name for s in members.specs if any(w.name not in found for w in s.windows)}
+    print(f"{len(members.specs) - len(waiting)} of {len(members.specs)} segments were done before")
+
+    failures = {}
+    progress = _Progress(folder)
+    source = Path(plan.batch_of[str(output)].segment_file).absolute()
+    for segment in read_segments(source, waiting):
+        try:
+            evidences = _compute(plan, task, segment, folder / segment.name)
+        except CorruptFileError:
+            raise
+        except Exception as error:  # The rest of the batch is still worth having.
+            traceback.print_exc()
+            failures[segment.name] = f"{type(error).__name__}: {error}"
+            continue
+        found |= {evidence.name: evidence for evidence in evidences}
+        if len(waiting) > 1:
+            progress.add(evidences)
+        loudest = max(evidence.ln_bayes_factor for evidence in evidences)
+        print(f"{segment.name}: ln B = {loudest:.2f}", flush=True)
+
+    if failures:
+        progress.save()
+        cause = " ".join(next(iter(failures.values())).split())
+        raise InputError(f"failed on {', '.join(failures)}: {cause}")
+    write_evidences(output, [found[name] for name in members.window_names])
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _compute(plan: Plan, task: Task, segment: Segment, checkpoint: Path) -> list[Evidence]:
+    evidences = segment_evidences(
+        segment,
+        task.hypothesis,
+        plan.priors.get(task.hypothesis.family, {}),
+        Path(task.tables).absolute() if task.tables else None,
+        plan.config.evidence,
+        task.sampler,
+        plan.config.seed,
+        checkpoint,
+    )
+    if not all(math.isfinite(each.ln_evidence + each.ln_bayes_factor_error) for each in evidences):
+        raise FloatingPointError("the evidence is not finite")
+    return evidences
+
+
+def _earlier_work(output: Path, folder: Path) -> Iterator[Evidence]:
+    """What a killed job finished, and what jobs for other forms of the batch sampled."""
+    parts = output.parent.glob(f"{whole_batch(output)}*.h5")
+    for path in [*folder.glob("[!.]*.h5"), *parts]:
+        try:
+            yield from (each for each in read_evidences(path) if each.sampler != IMPORTED)
+        except CorruptFileError:
+            print(f"{path} is corrupt; its segments are computed again")

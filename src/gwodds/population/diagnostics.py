@@ -1,0 +1,138 @@
+"""How far the evidences' errors and recycling's finite samples can move the hyper-posterior.
+
+Either error adds a random function of the hyperparameters to ln L. Its mean moves the model's
+evidence. Its slope g in the normal coordinates z tilts the posterior by exp(g · z), which moves any
+log odds by g · Δz, where Δz is the mean z under the signal term less that under the noise term.
+Slopes come from regression over posterior draws, and the windows' errors are independent.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.population.hierarchy import Model
+from gwodds.population.hyper_likelihood import Likelihood
+from gwodds.population.hyper_sampler import Draws
+from gwodds.population.recycling import relative_variance
+from gwodds.population.windows import Windows
+
+FEWEST_EFFECTIVE_SAMPLES = 10
+_FEWEST_EFFECTIVE_DRAWS = 500
+_LARGEST_VARIANCE = 1.0
+_LARGEST_SHIFT = 0.5
+_POSTERIOR_DRAWS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """The Monte Carlo errors of a hyper-posterior."""
+
+    effective_draws: float
+    """The effective number of independent draws from the hyper-posterior."""
+    ln_likelihood_variance: float
+    """Recycling's Monte Carlo variance of the total ln L, averaged over the posterior."""
+    evidence_variance: float
+    """The variance of the total ln L that is due to the evidences' own errors."""
+    posterior_shift: float
+    """What both errors move the posterior by, in its worst direction and standard deviations."""
+    least_effective_samples: float | None
+    """The fewest effective samples left to a probable transient; None if there is none."""
+    starved: tuple[str, ...]
+    """The windows in which a probable transient has too few effective samples."""
+    evidence_gradient_covariance: Floats
+    """The covariance of g that is due to the evidences' own errors."""
+    recycling_gradient_covariance: Floats
+    """The mean of g gᵀ that is due to recycling, with the bias of ln L."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = []
+        if self.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
+            found.append(
+                f"The hyper-posterior has not converged: it has only {self.effective_draws:.0f} "
+                "effective draws. Use fewer hyperparameters or narrower hyper-priors."
+            )
+        if self.ln_likelihood_variance > _LARGEST_VARIANCE:
+            found.append(
+                "Recycling leaves the total log likelihood a Monte Carlo variance of "
+                f"{self.ln_likelihood_variance:.1f}, above {_LARGEST_VARIANCE:g}, which blurs the "
+                "model's evidence. Raise evidence.samples, or sample a prior nearer the population."
+            )
+        if self.posterior_shift > _LARGEST_SHIFT:
+            found.append(
+                "Monte Carlo errors may have moved the hyper-posterior by "
+                f"{self.posterior_shift:.1f} standard deviations. Raise evidence.samples and lower "
+                "the evidences' errors."
+            )
+        if self.starved:
+            found.append(
+                f"Recycling leaves fewer than {FEWEST_EFFECTIVE_SAMPLES} effective samples in "
+                f"{len(self.starved)} context window(s), such as {self.starved[0]}: the fitted "
+                "population is far from the sampling prior there. Raise evidence.samples."
+            )
+        return tuple(found)
+
+
+def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Generator) -> Diagnostics:
+    """The errors of `draws` from the hyper-posterior given `windows`."""
+    points = draws.resample(_POSTERIOR_DRAWS, rng)
+    centred = points - points.mean(axis=0)
+    slope = np.linalg.pinv(centred).T
+    evidence_gradient_covariance, recycling_gradient_covariance = np.zeros(
+        (2, model.dimension, model.dimension)
+    )
+    evidence_variance, recycling_variance = 0.0, np.zeros(len(points))
+    effective = np.full(len(windows), np.inf)
+
+    likelihood = Likelihood(model, points)
+    for terms in likelihood.blocks(windows):
+        for name, probability in terms.probabilities().items():
+            errors = probability * windows.ln_b_error[name][terms.rows, None]
+            evidence_variance += np.sum(errors.mean(axis=1) ** 2)
+            evidence_gradient_covariance += _outer_sum(errors @ slope)
+            if name not in likelihood.weights:
+                continue
+            weights, samples, ratio = (
+                likelihood.weights[name],
+                terms.samples[name],
+                terms.ratios[name],
+            )
+            efficiency = weights.efficiency(samples, ratio)
+            recycling_variance += (probability**2 * relative_variance(efficiency, samples)).sum(0)
+
+            # The first half of the samples differs from all of them as all do from the truth.
+            counts = samples.stops - samples.starts
+            half = replace(samples, stops=samples.starts + (counts + 1) // 2)
+            scatter = (weights.ratio(half) / ratio - 1) * np.sqrt(counts / samples.effective)[
+                :, None
+            ]
+            recycling_gradient_covariance += _outer_sum((probability * scatter) @ slope)
+
+            left = np.where(
+                probability.mean(axis=1) > 0.5, counts * efficiency.mean(axis=1), np.inf
+            )
+            effective[terms.rows] = np.minimum(effective[terms.rows], left)
+
+    # The logarithm of an unbiased estimate is low by half its variance.
+    recycling_gradient_covariance += _outer_sum((recycling_variance[None] / 2) @ slope)
+    shifts = np.linalg.eigvals(
+        _outer_sum(centred)
+        / len(points)
+        @ (evidence_gradient_covariance + recycling_gradient_covariance)
+    )
+    least = float(effective.min(initial=np.inf))
+    return Diagnostics(
+        effective_draws=draws.effective,
+        ln_likelihood_variance=float(recycling_variance.mean()),
+        evidence_variance=float(evidence_variance),
+        posterior_shift=float(np.sqrt(np.abs(shifts).max())),
+        least_effective_samples=least if np.isfinite(least) else None,
+        starved=tuple(windows.subset(effective < FEWEST_EFFECTIVE_SAMPLES).names),
+        evidence_gradient_covariance=evidence_gradient_covariance,
+        recycling_gradient_covariance=recycling_gradient_covariance,
+    )
+
+
+def _outer_sum(rows: Floats) -> Floats:
+    return rows.T @ rows

@@ -1,0 +1,205 @@
+"""The hierarchical model: which hyperparameters there are, and what they imply for a window."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.config.population import HyperPriorText, PopulationConfig
+from gwodds.config.root import Config
+from gwodds.errors import InputError
+from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
+from gwodds.model.priors import PriorText, sampling_priors
+from gwodds.population import rates
+from gwodds.population.hyperpriors import (
+    FLAT,
+    HyperPrior,
+    Values,
+    flat_split,
+    hyperparameters,
+    hyperprior,
+    split,
+)
+from gwodds.population.marginals import Population, make_population
+from gwodds.segments.segment import Segment
+
+LEAST_FRACTION = 1e-30
+_SEGMENTS_FOR_PSD = 5
+
+
+@dataclass(frozen=True, eq=False)
+class RateGroup:
+    """Signals, or one detector's glitches: hypotheses that exclude each other and share a rate."""
+
+    hypotheses: tuple[Hypothesis, ...]
+    total: HyperPrior
+    """Of the hypotheses' summed fraction, or of their rate."""
+    per_unit: float = 1.0
+    """The number expected in a window when `total` is 1."""
+    needs_shares: bool = False
+    """Whether `total` counts detectable transients only."""
+    detectable: Mapping[str, Callable[[Values], Floats]] = field(default_factory=dict)
+
+    @property
+    def cuts(self) -> list[HyperPrior]:
+        """How the total is divided among the hypotheses."""
+        return flat_split([f"{each.name}.share" for each in self.hypotheses[:-1]])
+
+    def fractions(self, values: Values) -> dict[str, Floats]:
+        """The probability that a window holds each hypothesis; together at most 1."""
+        shares = split(
+            values[self.total.name] * self.per_unit, [values[cut.name] for cut in self.cuts]
+        )
+        counts = dict(zip((each.name for each in self.hypotheses), shares, strict=True))
+        for name, detectable in self.detectable.items():
+            counts[name] = counts[name] / np.maximum(detectable(values), LEAST_FRACTION)
+        cap = np.maximum(sum(counts.values()), 1)
+        return {name: np.maximum(count / cap, LEAST_FRACTION) for name, count in counts.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Fractions and populations, for the signal and each detector's glitches."""
+
+    signal: RateGroup
+    detectors: tuple[RateGroup, ...]
+    populations: Mapping[str, Population] = field(default_factory=dict)
+    """By hypothesis, for those that are recycled."""
+    sampled: Mapping[str, PriorText] = field(default_factory=dict)
+    """The sampling prior of each family."""
+
+    @property
+    def groups(self) -> tuple[RateGroup, ...]:
+        return (self.signal, *self.detectors)
+
+    @property
+    def hypotheses(self) -> list[Hypothesis]:
+        return [each for group in self.groups for each in group.hypotheses]
+
+    @property
+    def priors(self) -> list[HyperPrior]:
+        totals = [prior for group in self.groups for prior in (group.total, *group.cuts)]
+        marginals = [each for found in self.populations.values() for each in found.values()]
+        return totals + [prior for marginal in marginals for prior in marginal.priors]
+
+    @property
+    def coordinates(self) -> list[str]:
+        """The hyperparameters that are sampled, in the order of a point's columns."""
+        return [prior.name for prior in self.priors if not prior.fixed]
+
+    @property
+    def dimension(self) -> int:
+        """A model without freedom keeps one idle coordinate, so that it is no special case."""
+        return max(len(self.coordinates), 1)
+
+    def values(self, points: Floats) -> dict[str, Floats]:
+        """The hyperparameters at `points`, led by each hypothesis's `.fraction`."""
+        values = hyperparameters(self.priors, points)
+        fractions = {
+            f"{name}.fraction": fraction
+            for group in self.groups
+            for name, fraction in group.fractions(values).items()
+        }
+        return fractions | {name: each for name, each in values.items() if name not in fractions}
+
+
+def rates_model(
+    settings: PopulationConfig, glitches: Sequence[Hypothesis], config: Config | None = None
+) -> Model:
+    """A model of the fractions alone. Physical rates need the `config` of a run."""
+    real = config is not None and not config.simulated
+    if config and (settings.merger_rate is not None or (real and settings.signal_fraction is None)):
+        text = rates.MERGER_RATE if settings.merger_rate is None else settings.merger_rate
+        rate = hyperprior("merger_rate", text, "population.merger_rate", (0, np.inf))
+        per_unit = rates.mergers_per_unit_rate(_sampled(config)["signal"], config.segments.window)
+        signal = RateGroup((SIGNAL,), rate, per_unit)
+    else:
+        text = FLAT if settings.signal_fraction is None else settings.signal_fraction
+        signal = RateGroup(
+            (SIGNAL,), hyperprior("signal.fraction", text, "population.signal_fraction", (0, 1))
+        )
+        if signal.total.fixed and float(signal.total.text) == 1:
+            raise InputError(
+                "population.signal_fraction: must be below 1, or the odds are infinite"
+            )
+
+    detectors = list(dict.fromkeys(str(each.detector) for each in glitches))
+    by_rate = settings.glitch_rate is not None or (real and settings.glitch_fraction is None)
+    groups = []
+    for detector in detectors:
+        own = tuple(each for each in glitches if each.detector == detector)
+        if config and by_rate:
+            key = "population.glitch_rate"
+            text = _of(detector, detectors, settings.glitch_rate, rates.GLITCH_RATE, key)
+            rate = hyperprior(f"{detector}.glitch_rate", text, key, (0, np.inf))
+            groups.append(RateGroup(own, rate, config.segments.window / 60, needs_shares=True))
+        else:
+            key = "population.glitch_fraction"
+            text = _of(detector, detectors, settings.glitch_fraction, FLAT, key)
+            name = f"{own[0].name}.fraction" if len(own) == 1 else f"{detector}.glitch_fraction"
+            groups.append(RateGroup(own, hyperprior(name, text, key, (0, 1))))
+    return Model(signal, tuple(groups))
+
+
+def _of(
+    detector: str,
+    detectors: Sequence[str],
+    setting: HyperPriorText | Mapping[str, HyperPriorText] | None,
+    default: str,
+    key: str,
+) -> HyperPriorText:
+    """One detector's entry in a setting that may be given for all or for each."""
+    if not isinstance(setting, Mapping):
+        return default if setting is None else setting
+    if set(setting) != set(detectors):
+        raise InputError(f"{key}: give one prior, or one for each of {', '.join(detectors)}")
+    return setting[detector]
+
+
+def _sampled(config: Config) -> dict[str, PriorText]:
+    return sampling_priors(config.priors, config.evidence, simulated=config.simulated)
+
+
+def _model_without_sensitivity(config: Config) -> Model:
+    glitches = hypotheses(config.detectors, config.glitch_families)[1:-1]
+    model = rates_model(config.population, glitches, config)
+    sampled = _sampled(config)
+    populations = {
+        each.name: make_population(each, models, sampled[each.family])
+        for each in model.hypotheses
+        if (models := config.population.models(each.family))
+    }
+    return replace(model, populations=populations, sampled=sampled)
+
+
+def make_model(config: Config, segments: Iterable[Segment] = ()) -> Model:
+    """The model of a run. The first few `segments` give the PSDs, if glitch rates need them."""
+    model = _model_without_sensitivity(config)
+    if not any(group.needs_shares for group in model.detectors):
+        return model
+    if not (reference := list(islice(segments, _SEGMENTS_FOR_PSD))):
+        raise ValueError("a prior on the rate of detected glitches needs a segment's PSD")
+
+    def share(each: Hypothesis) -> Callable[[Values], Floats]:
+        population = model.populations.get(each.name, {})
+        prior = model.sampled[each.family]
+        return rates.detectable_share(population, prior, reference, str(each.detector))
+
+    detectors = [
+        replace(group, detectable={each.name: share(each) for each in group.hypotheses})
+        for group in model.detectors
+    ]
+    return replace(model, detectors=tuple(detectors))
+
+
+def check_population(config: Config) -> None:
+    """Refuse, before any job runs, the populations and hyper-priors that would fail after them."""
+    if config.population.sine_gaussian and not config.evidence.sine_gaussian:
+        raise InputError("population.sine_gaussian needs evidence.sine_gaussian: true")
+    model = _model_without_sensitivity(config)
+    values = model.values(np.random.default_rng(0).standard_normal((256, model.dimension)))
+    for population in model.populations.values():
+        for marginal in population.values():
+            marginal.masses(values)

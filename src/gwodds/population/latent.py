@@ -1,0 +1,90 @@
+"""What the context holds at given hyperparameters: the material of predictive checks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.population.axis import Axis
+from gwodds.population.context import Context
+from gwodds.population.hyper_likelihood import Likelihood
+from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.hyperpriors import Values
+from gwodds.population.marginals import Population
+from gwodds.population.recycling import Weights, precision
+from gwodds.population.windows import BinnedSamples
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """One hypothesis at one draw of Λ. Rows are the windows that are counted."""
+
+    fraction: float
+    probability: Floats
+    """That a window holds it, given the window's data."""
+    by_parameter: Mapping[str, Floats]
+    """That a window holds it with the parameter in each bin (columns)."""
+    edges: Mapping[str, Floats]
+    """Of the bins, which have equal probability under the population."""
+
+
+def memberships(
+    context: Context, posterior: HyperPosterior, rng: np.random.Generator, bins: int
+) -> dict[str, Membership]:
+    """Each hypothesis's share of each window, at one draw from the hyper-posterior."""
+    model, windows = context.model, context.windows.subset(context.counted)
+    point = posterior.draws.resample(1, rng)
+    likelihood = Likelihood(model, point)
+    probabilities = {each.name: np.zeros(len(windows)) for each in model.hypotheses}
+    for terms in likelihood.blocks(windows):
+        for name, probability in terms.probabilities().items():
+            probabilities[name][terms.rows] = probability[:, 0]
+
+    found = {}
+    for name, probability in probabilities.items():
+        by_parameter, edges = {}, {}
+        for parameter in (population := model.populations.get(name, {})):
+            edges[parameter], shares = _histograms(
+                population, parameter, model.values(point), windows.samples[name], bins
+            )
+            by_parameter[parameter] = probability[:, None] * shares
+        fraction = float(likelihood.fractions[name][0])
+        found[name] = Membership(fraction, probability, by_parameter, edges)
+    return found
+
+
+def _histograms(
+    population: Population, parameter: str, values: Values, samples: BinnedSamples, bins: int
+) -> tuple[Floats, Floats]:
+    """Bin edges, and each window's recycled posterior in them.
+
+    A bin's part is the recycled evidence of the population cut down to that bin.
+    """
+    tables = []
+    for name, marginal in population.items():
+        masses = np.repeat(marginal.masses(values), bins, axis=1)
+        if name == parameter:
+            edges, masses = _cut(marginal.axis, masses[:, 0], bins)
+        tables.append(marginal.axis.weights(masses))
+    parts = Weights.of(np.concatenate(tables, dtype=precision(population))).ratio(samples)
+    return edges, parts / parts.sum(axis=1, keepdims=True)
+
+
+def _cut(axis: Axis, masses: Floats, bins: int) -> tuple[Floats, Floats]:
+    """The edges of equally probable bins, and the mass that each cell (rows) has in each."""
+    cdf, levels = np.append(0, np.cumsum(masses)), np.linspace(0, 1, bins + 1)
+    below = np.clip(levels - cdf[:-1, None], 0, masses[:, None])
+    below[:, -1] = masses
+    return np.interp(levels, cdf, axis.edges), np.diff(below, axis=1)
+
+
+def conditional_ln_odds(
+    context: Context, posterior: HyperPosterior, rng: np.random.Generator, draws: int
+) -> Floats:
+    """The odds of each counted window (columns) if Λ were known to be a posterior draw (rows)."""
+    windows = context.windows.subset(context.counted)
+    ln_odds = np.empty((draws, len(windows)))
+    for terms in Likelihood(context.model, posterior.draws.resample(draws, rng)).blocks(windows):
+        ln_odds[:, terms.rows] = terms.ln_odds.T
+    return ln_odds

@@ -1,0 +1,89 @@
+"""What turns published rates into probabilities per window.
+
+ξ   = merger rate × ∫ dV_c / (1 + z) × window
+ξ_k = rate of detected glitches × window / the population's detectable share
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.errors import InputError
+from gwodds.model.priors import PriorText
+from gwodds.population.axis import CELLS, response_above
+from gwodds.population.hyperpriors import Values, bilby_prior
+from gwodds.population.marginals import Population
+from gwodds.segments.segment import Segment
+
+MERGER_RATE = "LogNormal(mu=3.335, sigma=0.273)"
+"""Per Gpc³ and year: 17.9 to 44 at 90%, as for binary black holes in arXiv:2111.03634."""
+GLITCH_RATE = "LogNormal(mu=0, sigma=1.151)"
+"""Per minute: one, with a standard deviation of half a decade."""
+DETECTABLE_SNR = 6.5
+"""The optimal SNR from which a glitch counts towards `GLITCH_RATE`."""
+
+_YEAR = 365.25 * 86400
+_TYPICAL_MASS_RATIO = 0.6
+
+
+def mergers_per_unit_rate(prior: PriorText, window: float) -> float:
+    """The mergers in a window and the prior's range of distance, at 1 per Gpc³ and year."""
+    distance = bilby_prior("luminosity_distance", prior["luminosity_distance"])
+    if not 0 <= distance.minimum < distance.maximum < 2e5:
+        raise InputError(
+            "population.merger_rate: the signal prior's luminosity_distance must be a range "
+            "within 200,000 Mpc; change it, or set population.signal_fraction instead"
+        )
+    return _source_frame_volume(distance.minimum, distance.maximum) * window / _YEAR
+
+
+@cache
+def _source_frame_volume(nearest: float, farthest: float) -> float:
+    """∫ dV_c / (1 + z) in Gpc³ between two luminosity distances in Mpc."""
+    from astropy.cosmology import Planck15
+
+    stretch = np.geomspace(1, 25, 1500)
+    comoving = Planck15.comoving_distance(stretch - 1).value
+    distances = np.linspace(nearest, farthest, 2001)
+    stretches = np.interp(distances, comoving * stretch, stretch)
+    volumes = 4 / 3 * np.pi * (distances / stretches / 1000) ** 3
+    return float(np.trapezoid(1 / stretches, volumes))
+
+
+def sigma(chirp_masses: Floats, segments: Sequence[Segment], detector: str) -> Floats:
+    """The effective distance in Mpc at which a binary without spin has an optimal SNR of 1."""
+    from gwodds.evidences.tuned.waveforms import Binary  # LAL is needed on real data only
+
+    band = segments[0].in_band
+    psd = np.median([segment.psd[detector][band] for segment in segments], axis=0)
+    nodes = np.geomspace(chirp_masses.min(), chirp_masses.max(), 24)
+    shapes = np.array([[mass, _TYPICAL_MASS_RATIO, 0, 0] for mass in nodes])
+    strain = Binary("IMRPhenomXAS").waveforms(shapes, segments[0].frequencies[band])
+    norms = np.sqrt(4 / segments[0].duration * np.sum(np.abs(strain) ** 2 / psd, axis=1))
+    return np.interp(np.log(chirp_masses), np.log(nodes), norms)
+
+
+def detectable_share(
+    population: Population, prior: PriorText, segments: Sequence[Segment], detector: str
+) -> Callable[[Values], Floats]:
+    """The share of a glitch population above `DETECTABLE_SNR`, as a function of Λ."""
+    if "amplitude" in prior:
+        amplitudes, amplitude_masses = _distribution("amplitude", population, prior)
+        return lambda values: (amplitudes > DETECTABLE_SNR) @ amplitude_masses(values)
+    distances, distance_masses = _distribution("luminosity_distance", population, prior)
+    chirp_masses, chirp_mass_masses = _distribution("chirp_mass", population, prior)
+    reach = sigma(chirp_masses, segments, detector) / DETECTABLE_SNR
+    seen = response_above(distances / np.maximum(reach, 1e-9)[:, None])
+    return lambda values: (chirp_mass_masses(values) * (seen @ distance_masses(values))).sum(axis=0)
+
+
+def _distribution(
+    parameter: str, population: Population, prior: PriorText
+) -> tuple[Floats, Callable[[Values], Floats]]:
+    """Points along a parameter, and their probabilities as a function of Λ."""
+    if marginal := population.get(parameter):
+        return marginal.axis.centres(marginal.axis.edges), marginal.masses
+    quantiles = bilby_prior(parameter, prior[parameter]).rescale((np.arange(CELLS) + 0.5) / CELLS)
+    return np.asarray(quantiles), lambda values: np.full((CELLS, 1), 1 / CELLS)

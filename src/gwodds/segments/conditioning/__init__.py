@@ -1,0 +1,1 @@
+"""From strain to whitened data: noise curves, the PSD estimate and inpainting."""

@@ -1,0 +1,1 @@
+"""Which times are analysed: the candidates, valid data and the context."""

@@ -1,0 +1,194 @@
+"""Plan the segments of real data: context chosen blind, candidates through the same cuts."""
+
+import math
+from bisect import bisect
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+from gwodds.config.data import MAX_CONTEXT
+from gwodds.config.root import Config
+from gwodds.errors import InputError
+from gwodds.io.digests import derive_seed, digest
+from gwodds.segments import layout
+from gwodds.segments.conditioning.conditioner import Conditioner
+from gwodds.segments.conditioning.curves import given_curves
+from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
+from gwodds.segments.selection.validity import ValidTime, spans
+from gwodds.segments.snr_loss import check_duration
+from gwodds.segments.spec import SegmentPlan, SegmentSpec, Span, TimeUse
+from gwodds.segments.strain.download import strain_files
+from gwodds.segments.strain.index import FileIndex, index_files
+from gwodds.segments.strain.listing import list_files
+
+MIN_SPECTRA = 3
+_DAY = 86400
+
+
+def plan_real(config: Config) -> SegmentPlan:
+    """The plan of `source: files`, or of `source: gwosc` after its download."""
+    listed = read_candidates(config, online=config.data.source == "files")
+    selector = _Selector(config)
+    candidates = selector.candidates(listed.candidates)
+    context, accounting = selector.context()
+    if not context and not candidates and config.context.count != 0:
+        fates = "; ".join(f"{use.seconds:g} s: {use.reason}" for use in accounting)
+        raise InputError(f"no segment fits in valid data of every detector ({fates})")
+    for spec in (*context, *candidates)[:1]:
+        segment = Conditioner(config).build(spec)
+        check_duration(config, segment.frequencies, segment.psd)
+    warnings = *listed.warnings, *selector.warnings(context, candidates)
+    return SegmentPlan(context, candidates, accounting, warnings)
+
+
+class _Selector:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._time = ValidTime(config, _indexed_files(config))
+        curves = given_curves(config)
+        self._min_spectra = 0 if len(curves) == len(config.detectors) else MIN_SPECTRA
+        self._settings_digest = digest(
+            config.detectors,
+            config.segments.model_dump(),
+            config.data.drift_correction,
+            {name: curve.digest for name, curve in curves.items()},
+        )
+
+    def candidates(self, candidates: Sequence[Candidate]) -> tuple[SegmentSpec, ...]:
+        config = self._config
+        specs = []
+        seen: Counter[str] = Counter()
+        for candidate in candidates:
+            name = f"candidate-{candidate.gps:.6f}".rstrip("0").rstrip(".")
+            seen[name] += 1
+            name += f"-{seen[name]}" if seen[name] > 1 else ""
+            slot = layout.slot_at(name, candidate.gps, config.segments, scan=config.context.scan)
+            subject = f"candidate {candidate.label!r} at GPS {candidate.gps:.16g}"
+            if objection := self._time.objection(slot.needs):
+                rounded = "; was its time rounded?" if candidate.gps % 1000 == 0 else ""
+                raise InputError(
+                    f"{subject} needs valid data from {slot.needs[0]} to {slot.needs[1]}, "
+                    f"but {objection}{rounded}"
+                )
+            if not (pieces := self._pieces(slot.needs)):
+                raise InputError(
+                    f"{subject} has too little valid data around it to estimate a PSD; give more "
+                    "data, or data.psd"
+                )
+            specs.append(self._spec(slot, pieces, candidate.label))
+        return tuple(specs)
+
+    def context(self) -> tuple[tuple[SegmentSpec, ...], tuple[TimeUse, ...]]:
+        """The context, and the fate of every second of the data."""
+        config = self._config
+        slots = self._slots()
+        fitting = [(slot, pieces) for slot in slots if (pieces := self._pieces(slot.needs))]
+        chosen = tuple(self._spec(*found) for found in fitting[: config.context.count])
+        valid = self._time.valid
+        within = abs(valid & spans([config.context.span])) if config.context.span else abs(valid)
+        placed, with_psd, used = (
+            round(sum(map(self._seconds, found)), 3)
+            for found in (slots, [slot for slot, _ in fitting], chosen)
+        )
+        uses = (
+            TimeUse("scanned" if config.context.scan else "used as context", used, used=True),
+            *self._time.left_out,
+            TimeUse("outside context.span", abs(valid) - within),
+            TimeUse("too near an end of the valid data", round(within - placed, 3)),
+            TimeUse("too little data around it for a PSD", round(placed - with_psd, 3)),
+            TimeUse("beyond context.count", round(with_psd - used, 3)),
+        )
+        return chosen, tuple(use for use in uses if use.seconds or use.used)
+
+    def warnings(
+        self, context: Sequence[SegmentSpec], candidates: Sequence[SegmentSpec]
+    ) -> Iterator[str]:
+        count = self._config.context.count
+        if count is not None and len(context) < count:
+            yield f"The data hold {len(context)} context segments, not the {count} asked for."
+        elif count is None and not context:
+            yield "The data hold no context segment."
+        for coverage in self._time.coverages:
+            if sum(file.end - file.start for file in coverage.files) > abs(coverage.recorded):
+                yield f"Some {coverage.detector} files overlap; the longest was used."
+            if not all(file.failures for file in coverage.files):
+                yield (
+                    f"Some {coverage.detector} files have no quality or injection masks; only gaps "
+                    "and your own lists cut their data."
+                )
+        times = sorted(spec.start_time for spec in context)
+        for spec in candidates:
+            near = bisect(times, spec.start_time + _DAY) - bisect(times, spec.start_time - _DAY)
+            if near < len(times) / 2:
+                yield (
+                    f"Most of the context is over a day away from {spec.label!r}, when the "
+                    "detectors may have glitched differently; context.span limits it."
+                )
+                break
+
+    def _slots(self) -> list[layout.Slot]:
+        """Every place for a context segment, in an order that only its GPS time decides."""
+        context, settings = self._config.context, self._config.segments
+        low, high = context.span or (0, math.inf)
+        # Clipping leaves room for whole segments beside the span's ends, which so do not move.
+        slack = 2 * settings.duration + layout.MARGIN
+        valid = self._time.valid & spans([(low // 1 - slack, min(high, 1e10) // 1 + slack)])
+        place = layout.scan_slots if context.scan else layout.context_slots
+        found = (slot for start, end in valid for slot in place((int(start), int(end)), settings))
+        inside = (within for slot in found if (within := self._within(slot, low, high)))
+        slots = list(islice(inside, MAX_CONTEXT + 1))
+        if len(slots) > MAX_CONTEXT:
+            raise InputError(f"the data hold over {MAX_CONTEXT:,} segments; set a context.span")
+        return slots if context.scan else sorted(slots, key=lambda slot: derive_seed(slot.name))
+
+    def _within(self, slot: layout.Slot, low: float, high: float) -> layout.Slot | None:
+        if not self._config.context.scan:
+            return slot if low <= slot.start_time <= high - slot.duration else None
+        windows = tuple(w for w in slot.windows if low <= w.start and w.end <= high)
+        return replace(slot, windows=windows) if windows else None
+
+    def _seconds(self, slot: layout.Slot | SegmentSpec) -> float:
+        """The time that a context segment accounts for."""
+        scanned = len(slot.windows) * self._config.segments.window
+        return scanned if self._config.context.scan else slot.duration
+
+    def _pieces(self, needs: Span) -> list[Span]:
+        """The valid time behind a segment and its PSD; nothing if there is too little."""
+        pieces = self._time.around(needs, self._config.segments.psd_duration)
+        if len(layout.spectrum_starts(pieces, needs)) < self._min_spectra:
+            return []
+        shortest = min(layout.SPECTRUM_SECONDS + 2 * layout.MARGIN, needs[1] - needs[0])
+        return [(start, end) for start, end in pieces if end - start >= shortest]
+
+    def _spec(self, slot: layout.Slot, pieces: list[Span], label: str | None = None) -> SegmentSpec:
+        excerpts = tuple(
+            excerpt
+            for coverage in self._time.coverages
+            for piece in pieces
+            for excerpt in coverage.excerpts(piece)
+        )
+        key = digest(
+            self._settings_digest,
+            (slot.name, slot.start_time, slot.duration),
+            [(window.start, window.end) for window in slot.windows],
+            [(excerpt.digest, excerpt.start, excerpt.end) for excerpt in excerpts],
+        )
+        return SegmentSpec(key=key, label=label, excerpts=excerpts, **vars(slot))
+
+
+def _indexed_files(config: Config) -> dict[str, list[FileIndex]]:
+    if config.data.source == "gwosc":
+        paths = strain_files(config, online=False)
+    else:
+        patterns = config.data.files
+        paths = {name: list_files(patterns.get(name, ()), name) for name in config.detectors}
+    files = index_files(paths, config.data.channels, config.outdir / "strain-index.json")
+    top = config.segments.maximum_frequency
+    for file in (file for found in files.values() for file in found):
+        if file.rate < 2 * top:
+            raise InputError(
+                f"{file.path} is sampled at {file.rate} Hz, too slowly for a "
+                f"segments.maximum_frequency of {top:g} Hz"
+            )
+    return files

@@ -1,0 +1,1 @@
+"""Simulated segments: populations of transients, injected into Gaussian noise."""

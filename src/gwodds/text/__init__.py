@@ -1,1 +1,0 @@
-"""Text as people save it: encodings, delimited tables, numbers and times."""
