@@ -24,6 +24,10 @@ _NAME_COLUMNS = ("name", "event", "event_name", "commonname", "candidate", "labe
 class Candidate:
     label: str
     gps: float
+    chirp_mass: float | None = None
+    """In the detector frame, in solar masses, where the list gives it."""
+    detectors: tuple[str, ...] | None = None
+    """The detectors that were observing, where the list gives them."""
 
 
 @dataclass(frozen=True)

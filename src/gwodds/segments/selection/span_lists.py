@@ -1,5 +1,6 @@
 """Read the user's segment lists and veto lists."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from gwodds.io.delimited import Row, Table, read_table
@@ -14,7 +15,9 @@ _SEGMENT_LAYOUTS = (
 )
 
 
-def read_segment_list(path: Path) -> list[tuple[float, float]]:
+def read_segment_list(
+    path: Path, detector: str | None = None, flags: Sequence[str] = ()
+) -> list[tuple[float, float]]:
     """The start and end of each row: by name, or of two columns or SegWizard's three or four."""
     table = read_table(
         path,

@@ -36,6 +36,10 @@ class FileIndex:
     failures: Mapping[str, Sequence[Span]]
     """The seconds that fail each flag of the file's masks."""
 
+    @property
+    def fingerprint(self) -> str:
+        return self.stamp
+
 
 def file_fingerprint(path: Path, detector: str, channel: str | None) -> str:
     """Cheap, and different once the file has been written to or replaced."""
