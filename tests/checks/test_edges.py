@@ -4,10 +4,10 @@ from scipy.stats import truncnorm
 
 from gwodds.checks.edges import beyond_warnings, edge_warnings
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import Evidence
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.model.priors import sampling_priors
 from gwodds.segments.building import build_segments, plan_segments
 
 PRIOR = {

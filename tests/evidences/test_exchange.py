@@ -26,7 +26,10 @@ def read(path):
 
 @pytest.mark.parametrize("suffix", [".json", ".hdf5"])
 def test_an_exported_posterior_opens_in_bilby_and_comes_back(tmp_path, suffix):
-    segment, glitch = to_segment(simulated(0), WINDOW.start, WINDOW.end), Hypothesis("glitch", "L1")
+    segment, glitch = (
+        to_segment(simulated(0), WINDOW.start, WINDOW.end),
+        Hypothesis.of("glitch", "L1"),
+    )
     (ours,) = segment_evidences(segment, glitch, REAL_DATA, None, SETTINGS, "importance", 0, None)
     path = tmp_path / f"result{suffix}"
     export_result(ours, path, DETECTORS)

@@ -16,7 +16,7 @@ from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Hypothesis
 from gwodds.model.priors import PRECESSING, REAL_DATA
 from gwodds.segments.segment import Window
 
-GLITCH = Hypothesis("glitch", "H1")
+GLITCH = Hypothesis.of("glitch", "H1")
 SETTINGS = EvidenceConfig(live_points=50, samples=50, target_error=0.1)
 
 

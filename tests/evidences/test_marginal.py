@@ -14,7 +14,7 @@ from scipy import special, stats
 import gwodds
 from gwodds.evidences.tuned.kernels import amplitude, kernel
 from gwodds.evidences.tuned.prior_checks import tabulate_priors
-from gwodds.evidences.tuned.waveforms import Binary
+from gwodds.model.families.binary import Binary
 
 FIXED = {name: SOURCE[name] for name in SHAPE}
 

@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
 from gwodds.model.antenna import isotropic_responses
 from gwodds.model.prior_syntax import parse_prior
-from gwodds.model.priors import PRECESSING, prior_dict, sampling_priors
+from gwodds.model.priors import PRECESSING, prior_dict
 
 
 def priors(evidence=None, **sections):

@@ -1,9 +1,9 @@
 """Real strain through every stage up to the odds, under the default hyper-priors."""
 
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.model.hypotheses import hypotheses
-from gwodds.model.priors import sampling_priors
 from gwodds.odds.astrophysical import score_candidates
 from gwodds.population.context import make_context
 from gwodds.population.gather import gather

@@ -7,9 +7,9 @@ import numpy as np
 from population.synthetic import RANGES, draw_contents, power_law, toy_batch, toy_config
 
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.model.hypotheses import hypotheses
-from gwodds.model.priors import sampling_priors
 from gwodds.segments.building import build_segments, plan_segments
 from gwodds.segments.segment import Injection
 

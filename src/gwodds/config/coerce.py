@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from difflib import get_close_matches
 from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from gwodds.config.root import Config
 from gwodds.config.section import (
-    all_sections,
+    ByFamily,
     alternatives,
     choices,
     dotted,
     is_list,
     is_mapping,
     is_section,
+    key_form,
+    unknown_key,
 )
 from gwodds.errors import InputError
 from gwodds.model.hypotheses import DETECTORS
@@ -44,61 +45,46 @@ def coerce(value: Any, annotation: Any, path: str = "") -> Any:
     return value if isinstance(value, list) else _scalar(str(value), options)
 
 
-def _key(text: str) -> str:
-    return text.strip().lower().replace("-", "_")
-
-
 def _fit(value: dict[str, Any], section: type[BaseModel]) -> tuple[int, int]:
     """How many of the section's tags, and how many of its keys, `value` matches."""
-    fields = {_key(name): field for name, field in section.model_fields.items()}
-    known = {_key(key): item for key, item in value.items() if _key(key) in fields}
+    fields = {key_form(name): field for name, field in section.model_fields.items()}
+    known = {key_form(key): item for key, item in value.items() if key_form(key) in fields}
     tags = sum(
-        _key(str(item)) in [_key(str(c)) for c in choices(alternatives(fields[key].annotation))]
+        key_form(str(item))
+        in [key_form(str(c)) for c in choices(alternatives(fields[key].annotation))]
         for key, item in known.items()
     )
     return tags, len(known)
 
 
 def _section(value: dict[str, Any], section: type[BaseModel], path: str) -> dict[str, Any]:
-    names = {_key(name): name for name in section.model_fields}
+    types = {name: field.annotation for name, field in section.model_fields.items()}
     found: dict[str, Any] = {}
     for key, item in value.items():
-        if _key(key) not in names:
-            raise InputError(f"unknown key {dotted(path, key)!r}; {_hint(key, section)}")
-        name = names[_key(key)]
+        name = key_form(key)
+        if name not in types:
+            if not issubclass(section, ByFamily):
+                raise InputError(unknown_key(key, path, section, Config))
+            # Validation judges the key, once the config's own families are loaded.
+            types[name] = types["glitch"]
         if name in found:
             raise InputError(f"{dotted(path, name)} is given twice")
-        found[name] = coerce(item, section.model_fields[name].annotation, dotted(path, name))
+        found[name] = coerce(item, types[name], dotted(path, name))
     return {
         name: item
         for name, item in found.items()
-        if item is not None or type(None) in alternatives(section.model_fields[name].annotation)
+        if item is not None
+        or name not in section.model_fields
+        or type(None) in alternatives(types[name])
     }
-
-
-def _hint(key: str, section: type[BaseModel]) -> str:
-    if key.isdigit():
-        return "write decimals with a point, not a comma"
-    if ":" in key:
-        return "put a space after the colon"
-    if close := get_close_matches(_key(key), section.model_fields, n=1, cutoff=0.7):
-        return f"did you mean {close[0]!r}?"
-    homes = [
-        repr(dotted(paths[0], _key(key)))
-        for other, paths in all_sections(Config).items()
-        if _key(key) in other.model_fields
-    ]
-    if homes:
-        return f"did you mean {' or '.join(homes)}?"
-    return f"the keys here are {', '.join(section.model_fields)}"
 
 
 def _mapping(value: dict[str, Any], annotation: Any, path: str) -> dict[str, Any]:
     key_type, item_type = get_args(annotation)
-    known = {_key(str(each)): each for each in [*DETECTORS, *choices(alternatives(key_type))]}
+    known = {key_form(str(each)): each for each in [*DETECTORS, *choices(alternatives(key_type))]}
     found: dict[str, Any] = {}
     for key, item in value.items():
-        name = known.get(_key(key), key)
+        name = known.get(key_form(key), key)
         if name in found:
             raise InputError(f"{dotted(path, name)} is given twice")
         found[name] = coerce(item, item_type, dotted(path, name))
@@ -117,7 +103,7 @@ def _list(items: list[Any], annotation: Any, path: str) -> list[Any]:
 def _scalar(text: str, options: Sequence[Any]) -> Any:
     word, literals = text.strip(), choices(options)
     for literal in literals:
-        if _key(str(literal)) == _key(word):
+        if key_form(str(literal)) == key_form(word):
             return literal
     types = {*options, *map(type, literals)}
     if types & {bool, Any} and word.lower() in _TRUTH:

@@ -1,20 +1,50 @@
 """Settings of the evidence stage."""
 
-from typing import Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from gwodds.config.section import ConfigPath, Section
+from gwodds.config.fields import listed
+from gwodds.config.section import ByFamily, ConfigPath, Section, beside_config, key_form
+from gwodds.model.families import (
+    BINARY,
+    GlitchFamily,
+    glitch_family,
+    is_binary,
+    load_family,
+    registered,
+)
 
 SamplerName = Literal["dynesty", "importance"]
 PriorSource = dict[str, str | float] | ConfigPath
 
 
-class PriorsConfig(Section):
+def _family(entry: str | Path) -> GlitchFamily:
+    return load_family(entry) if isinstance(entry, Path) else glitch_family(entry)
+
+
+def _family_entry(entry: object, info: ValidationInfo) -> str | Path:
+    """A family's name, or the path of its file, which is then loaded."""
+    if str(entry).endswith(".py"):
+        load_family(path := beside_config(Path(str(entry)), info))
+        return path
+    return glitch_family(key_form(str(entry))).name
+
+
+FamilyEntries = Annotated[
+    tuple[Annotated[str | Path, BeforeValidator(_family_entry)], ...], BeforeValidator(listed)
+]
+
+
+class PriorsConfig(ByFamily):
     """Sampling priors in bilby's syntax: a mapping of parameters, or a `.prior` file.
 
-    A parameter that is left out keeps its default. `segments.window` sets `geocent_time`.
+    A parameter that is left out keeps its default. `segments.window` sets `geocent_time`. Any
+    other glitch family's name is a key too, for changes to its default prior.
     """
+
+    __pydantic_extra__: dict[str, PriorSource]
 
     signal: PriorSource = {}
     """Changes to the default prior of signals."""
@@ -35,8 +65,11 @@ class EvidenceConfig(Section):
     """`full` is bilby's likelihood with dynesty: precession, any LAL approximant, hours a job."""
     approximant: str = "IMRPhenomXAS"
     """The LAL waveform model. Under the full likelihood the default is IMRPhenomPv2."""
+    glitch_families: FamilyEntries = (BINARY.name,)
+    """The glitch hypotheses of each detector: `binary`, and any other family's name or the path of
+    a `.py` file that defines one."""
     sine_gaussian: bool = False
-    """Add a sine-Gaussian glitch hypothesis in each detector, beside the binary-shaped one."""
+    """`true` adds `sine_gaussian` to `glitch_families`."""
     live_points: int = Field(300, ge=20, le=100_000)
     """dynesty's live points."""
     target_error: float = Field(0.035, ge=0.002, le=1)
@@ -48,9 +81,26 @@ class EvidenceConfig(Section):
     checkpoint_seconds: float = Field(300, gt=0)
     """Time between a dynesty run's checkpoints. Results do not depend on it."""
 
+    @property
+    def families(self) -> tuple[str, ...]:
+        """The keys of the glitch families in use. Their order is the registry's, not the list's."""
+        entries = (*self.glitch_families, *["sine_gaussian"] * self.sine_gaussian)
+        keys = {_family(entry).key for entry in entries}
+        return tuple(key for key in registered() if key in keys)
+
     def is_full(self, family: str) -> bool:
-        """A sine-Gaussian has nothing for the full likelihood to add, so it is always tuned."""
-        return self.likelihood == "full" and family != "sine_gaussian"
+        """The full likelihood adds nothing but for binaries, so other families are always tuned."""
+        return self.likelihood == "full" and is_binary(family)
+
+    @field_validator("glitch_families")
+    @classmethod
+    def _can_imitate_a_signal(cls, entries: tuple[str | Path, ...]) -> tuple[str | Path, ...]:
+        names = [_family(entry).name for entry in entries]
+        if BINARY.name not in names:
+            raise ValueError(f"add {BINARY.name}: without it no glitch could imitate a signal")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"{twice[0]} is listed twice")
+        return entries
 
     @model_validator(mode="before")
     @classmethod

@@ -4,7 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from gwodds.config.section import ConfigPath, Section
+from gwodds.config.section import ByFamily, ConfigPath, Section
+from gwodds.model.families import glitch_family, registered
 
 HyperPriorText = float | str
 """A prior in bilby's syntax, or a number that fixes the hyperparameter."""
@@ -46,18 +47,15 @@ class ModelConfig(Section):
         return self
 
 
-_DEFAULT_POWER_LAWS = {
-    "glitch": ("luminosity_distance", "chirp_mass"),
-    "sine_gaussian": ("frequency", "quality_factor", "amplitude"),
-}
-
-
-class PopulationConfig(Section):
+class PopulationConfig(ByFamily):
     """Population models and hyper-priors.
 
     Unless they are set here, the fractions have flat priors in a simulation and follow from
-    published rates on real data.
+    published rates on real data. Any other glitch family's name is a key too, for changes to its
+    default population.
     """
+
+    __pydantic_extra__: dict[str, dict[str, ModelConfig]]
 
     signal_fraction: HyperPriorText | None = None
     """Prior of ξ, the probability that a window holds a signal."""
@@ -77,25 +75,22 @@ class PopulationConfig(Section):
     @field_validator("merger_rate", "glitch_rate")
     @classmethod
     def _rate_or_fraction(cls, rate: object, info: ValidationInfo) -> object:
-        rival = "signal_fraction" if info.field_name == "merger_rate" else "glitch_fraction"
-        if rate is not None and info.data.get(rival) is not None:
-            raise ValueError(f"set either {info.field_name} or {rival}, not both")
+        fraction = "signal_fraction" if info.field_name == "merger_rate" else "glitch_fraction"
+        if rate is not None and info.data.get(fraction) is not None:
+            raise ValueError(f"set either {info.field_name} or {fraction}, not both")
         return rate
 
     def models(self, family: str) -> dict[str, ModelConfig]:
         """The models of `signal` or a glitch family, for the parameters that are reweighted."""
-        defaults = dict.fromkeys(
-            _DEFAULT_POWER_LAWS.get(family, ()), ModelConfig(model="power_law")
-        )
-        chosen = defaults | getattr(self, family)
+        given = {} if family == "signal" else glitch_family(family).population
+        defaults = {name: ModelConfig.model_validate(each) for name, each in given.items()}
+        chosen = defaults | dict(self).get(family, {})
         return {name: chosen[name] for name in sorted(chosen) if chosen[name].model != "as_sampled"}
 
     @property
     def sample_columns(self) -> tuple[str, ...]:
         """The posterior samples that recycling reads."""
-        modelled = {
-            name for family in ("signal", *_DEFAULT_POWER_LAWS) for name in self.models(family)
-        }
+        modelled = {name for family in ("signal", *registered()) for name in self.models(family)}
         return tuple(sorted(modelled | {"effective_distance"}))
 
 

@@ -2,14 +2,29 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import (
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from gwodds.config.data import Candidates, ContextConfig, DataConfig, SegmentsConfig
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
+from gwodds.config.fields import listed
 from gwodds.config.population import OddsConfig, PopulationConfig
-from gwodds.config.section import ConfigPath, Section
+from gwodds.config.section import (
+    ByFamily,
+    ConfigPath,
+    Section,
+    all_sections,
+    beside_config,
+    unknown_key,
+)
 from gwodds.errors import InputError
+from gwodds.model.families import load_family
 from gwodds.model.hypotheses import DETECTORS
 
 
@@ -32,6 +47,23 @@ class Config(Section):
     population: PopulationConfig = PopulationConfig()
     odds: OddsConfig = OddsConfig()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _knows_its_families(cls, given: Any, info: ValidationInfo) -> Any:
+        """Load the families' files first, since other sections take their names as keys."""
+        for entry in listed(_within(given, "evidence").get("glitch_families", ())):
+            if str(entry).endswith(".py"):
+                try:
+                    load_family(beside_config(Path(entry), info))
+                except InputError as error:
+                    raise InputError(f"evidence.glitch_families: {error}") from None
+        for section, (path, *_) in all_sections(cls).items():
+            if issubclass(section, ByFamily):
+                for key in _within(given, path):
+                    if key not in section.allowed_keys():
+                        raise InputError(unknown_key(str(key), path, section, cls))
+        return given
+
     @field_validator("detectors")
     @classmethod
     def _in_standard_order(cls, given: tuple[str, ...]) -> tuple[str, ...]:
@@ -47,4 +79,12 @@ class Config(Section):
 
     @property
     def glitch_families(self) -> tuple[str, ...]:
-        return ("glitch", "sine_gaussian") if self.evidence.sine_gaussian else ("glitch",)
+        """The keys of the glitch families in use."""
+        return self.evidence.families
+
+
+def _within(settings: Any, path: str) -> dict[Any, Any]:
+    """The plain settings under a dotted key, if there are any."""
+    for key in path.split("."):
+        settings = settings.get(key) if isinstance(settings, dict) else None
+    return settings if isinstance(settings, dict) else {}

@@ -1,7 +1,8 @@
 """Settings of simulated populations."""
 
 from gwodds.config.fields import Fraction, Fractions, Indices, Text
-from gwodds.config.section import Section
+from gwodds.config.section import ByFamily, Section
+from gwodds.model.families import glitch_family, registered
 
 
 class SimulatedSignals(Section):
@@ -26,8 +27,13 @@ class SimulatedGlitches(Section):
     """Distribution by parameter, in bilby's syntax. It replaces a power law."""
 
 
-class SimulationConfig(Section):
-    """The simulated population. What is not set follows Table I of the paper."""
+class SimulationConfig(ByFamily):
+    """The simulated population. What is not set follows Table I of the paper.
+
+    Any other glitch family's name is a key too.
+    """
+
+    __pydantic_extra__: dict[str, SimulatedGlitches]
 
     signal: SimulatedSignals = SimulatedSignals()
     glitch: SimulatedGlitches = SimulatedGlitches()
@@ -38,15 +44,28 @@ class SimulationConfig(Section):
     overlap: bool = True
     """Signals may share a window with glitches, as in the paper. `false` draws from the model."""
 
+    @property
+    def families(self) -> list[str]:
+        """The glitch families with a key here: those that always have one, then any others."""
+        fixed = [name for name in type(self).model_fields if name in registered()]
+        return fixed + sorted(self.model_extra or ())
+
+    def of(self, family: str) -> SimulatedSignals | SimulatedGlitches:
+        """The settings of `signal` or a glitch family."""
+        return self.signal if family == "signal" else self._glitches(family)
+
+    def _glitches(self, family: str) -> SimulatedGlitches:
+        return dict(self).get(family, SimulatedGlitches())
+
     def glitch_fraction(self, family: str, detector: str) -> float:
         """The fraction of one family in one detector, defaults included."""
-        default = 0.0 if family != "glitch" else 0.6 if detector == "H1" else 0.4
-        return float(getattr(self, family).fraction.get(detector, default))
+        default = glitch_family(family).simulated_fractions.get(detector, 0.0)
+        return float(self._glitches(family).fraction.get(detector, default))
 
     def power_laws(self, family: str, detector: str | None) -> dict[str, float]:
         """The indices of one family (in one detector, for glitches), defaults included."""
         if family == "signal":
             return dict(self.signal.power_laws)
-        default = {"luminosity_distance": 0.0, "chirp_mass": 2.0} if family == "glitch" else {}
-        given = getattr(self, family).power_laws
+        default = dict(glitch_family(family).simulated_indices)
+        given = self._glitches(family).power_laws
         return default | {name: by[detector] for name, by in given.items() if detector in by}

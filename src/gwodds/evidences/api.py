@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import replace
 
 from bilby.core.prior import PriorDict
 from bilby.gw.detector import InterferometerList
@@ -10,12 +9,14 @@ from pydantic import ValidationError
 
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
-from gwodds.evidences.full import check_full_priors, full_evidence
-from gwodds.evidences.gaussian import gaussian_evidence
-from gwodds.evidences.interferometers import to_segment, tuned_inputs
+from gwodds.evidences.dispatch import SamplingPrior, dispatch
+from gwodds.evidences.full import check_full_priors
+from gwodds.evidences.interferometers import to_segment, tuned_segment
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.tuned.sampling import tuned_evidences
+from gwodds.evidences.tuned.prior_checks import tabulate_priors
+from gwodds.model.families import source_family
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis, parse_hypothesis
+from gwodds.segments.segment import Segment
 
 _DEFAULTS = EvidenceConfig()
 
@@ -43,7 +44,10 @@ def evidence(
         The prior of the signal or glitch, with `geocent_time`. It is not changed.
     hypothesis
         `signal`, `gaussian`, or a glitch family and a detector: `glitch-H1`, `sine-gaussian-L1`.
-    approximant, sampler, likelihood, live_points, target_error, samples
+    approximant
+        The LAL waveform model. Unlike the config's, its default is IMRPhenomXAS under either
+        likelihood: name a precessing one, such as IMRPhenomPv2, for a prior with tilts.
+    sampler, likelihood, live_points, target_error, samples
         As the config keys of those names under `evidence`.
     seed
         The same seed and arguments give the same result.
@@ -68,16 +72,13 @@ def evidence(
         first = error.errors()[0]
         raise InputError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}") from None
     priors, seed = PriorDict(dict(priors or {})), int(seed)
-    if chosen == GAUSSIAN:
-        start = interferometers[0].start_time
-        segment = to_segment(interferometers, start, start + interferometers[0].duration)
-        return gaussian_evidence(segment, segment.windows[0])
-    if settings.is_full(chosen.family):
-        result = _full(interferometers, priors, chosen, settings, seed)
-    else:
-        segment, tables = tuned_inputs(interferometers, priors, chosen, approximant)
-        (result,) = tuned_evidences(segment, chosen, tables, settings, seed)
-    return replace(result, prior=_PriorText(priors))
+    segment = _segment(interferometers, priors, chosen, settings)
+    forms = SamplingPrior(
+        _PriorText(priors),
+        lambda: priors,
+        lambda: tabulate_priors(priors, source_family(chosen.family).waveform_model(approximant)),
+    )
+    return dispatch(segment, chosen, forms, settings, seed, interferometers=interferometers)[0]
 
 
 class _PriorText(Mapping[str, str]):
@@ -96,19 +97,22 @@ class _PriorText(Mapping[str, str]):
         return len(self._priors)
 
 
-def _full(
+def _segment(
     interferometers: InterferometerList,
     priors: PriorDict,
     hypothesis: Hypothesis,
     settings: EvidenceConfig,
-    seed: int,
-) -> Evidence:
+) -> Segment:
+    """The data, with the prior's window. What the chosen likelihood cannot honour is refused."""
+    if hypothesis == GAUSSIAN:
+        start = interferometers[0].start_time
+        return to_segment(interferometers, start, start + interferometers[0].duration)
+    if not settings.is_full(hypothesis.family):
+        return tuned_segment(interferometers, priors)
     if settings.sampler != "dynesty":
         raise InputError("the full likelihood is sampled by dynesty alone")
     if "geocent_time" not in priors:
         raise InputError("there is no prior on geocent_time")
     check_full_priors(priors, settings.approximant)
     time = priors["geocent_time"]
-    segment = to_segment(interferometers, time.minimum, time.maximum)
-    window = segment.windows[0]
-    return full_evidence(segment, window, hypothesis, priors, settings, seed, None, interferometers)
+    return to_segment(interferometers, time.minimum, time.maximum)

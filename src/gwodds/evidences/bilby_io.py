@@ -9,9 +9,11 @@ from bilby.core.prior import Constraint, Prior, PriorDict, Uniform
 
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
+from gwodds.evidences import notes
 from gwodds.evidences.result import IMPORTED, Evidence
 from gwodds.io.digests import derive_seed
 from gwodds.io.storage import atomic_path, versions
+from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, parse_hypothesis
 from gwodds.model.priors import (
     ISOTROPIC,
@@ -142,7 +144,7 @@ def _as_evidence(
         sampler=IMPORTED,
         likelihood="full",
         approximant=str(waveform.get("waveform_approximant", "")),
-        warnings=("imported from bilby: its data and PSD are not those of this run's segments",),
+        warnings=(notes.FROM_BILBY,),
     )
 
 
@@ -154,7 +156,7 @@ def _hypothesis(meta_data: Mapping[str, Mapping], detectors: Sequence[str]) -> H
         )
     if "gwodds" in meta_data:
         return parse_hypothesis(meta_data["gwodds"]["hypothesis"], detectors)
-    return SIGNAL if set(used) == set(detectors) else Hypothesis("glitch", used[0])
+    return SIGNAL if set(used) == set(detectors) else Hypothesis.of(BINARY.key, used[0])
 
 
 def _without_time(priors: PriorDict, window: Window) -> PriorDict:

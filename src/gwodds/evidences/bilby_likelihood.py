@@ -20,8 +20,8 @@ from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
 class TunedLikelihood(bilby.Likelihood):
     """The tuned likelihood as bilby's, for any of bilby's samplers.
 
-    It is a deterministic function of `chirp_mass`, `mass_ratio`, `chi_1` and `chi_2` (or a
-    sine-Gaussian's `frequency` and `quality_factor`), averaged over the rest of `priors`. A
+    It is a deterministic function of `chirp_mass`, `mass_ratio`, `chi_1` and `chi_2` (or the
+    shape parameters of another glitch family), averaged over the rest of `priors`. A
     network's value comes from 4,096 quasi-random points, and is good to a few per cent.
 
     Attributes
@@ -54,10 +54,10 @@ class TunedLikelihood(bilby.Likelihood):
     def log_likelihood_ratio(self, parameters: Mapping[str, Any] | None = None) -> float:
         given = self.parameters if parameters is None else parameters
         row = np.array([[given[name] for name in self.priors]], float)
-        trials = TemplateBatch.alike(
+        batch = TemplateBatch.alike(
             self._marginal.space.templates_at(row), 4096, self._guides, self._seed
         )
-        return float(self._marginal.score(trials).ln_likelihood[0])
+        return float(self._marginal.score(batch).ln_likelihood[0])
 
     def noise_log_likelihood(self) -> float:
         return self._noise

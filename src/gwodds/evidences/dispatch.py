@@ -1,15 +1,14 @@
-"""The evidence stage as the workflow calls it: priors as text, tables and checkpoints as files."""
+"""The one way to an evidence, and the jobs' way into it: priors as text, tables as files."""
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gwodds import __version__
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
@@ -20,9 +19,62 @@ from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.segment import Segment, Window
 
 if TYPE_CHECKING:
+    from bilby.core.prior import PriorDict
+    from bilby.gw.detector import InterferometerList
+
     from gwodds.evidences.tuned.prior_tables import Tables
 
 # Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
+
+_CHECKPOINT_VERSION = "0.1.0"
+"""Part of every checkpoint's name. Their folder is named by the evidences' algorithm version."""
+
+
+@dataclass(frozen=True)
+class SamplingPrior:
+    """A prior in each form that is used. Those that are costly are made only when asked for."""
+
+    text: PriorText
+    priors: Callable[[], "PriorDict"]
+    tables: Callable[[], "Tables"]
+
+
+def dispatch(
+    segment: Segment,
+    hypothesis: Hypothesis,
+    prior: SamplingPrior,
+    settings: EvidenceConfig,
+    seed: int,
+    place: Callable[[Window], Path | None] = lambda _: None,
+    interferometers: "InterferometerList | None" = None,
+) -> list[Evidence]:
+    """The evidence of each window, on the likelihood that `settings` choose for the hypothesis.
+
+    `place` gives the path of a window's checkpoint. `interferometers` are as for `full_evidence`.
+    """
+    if hypothesis == GAUSSIAN:
+        return [gaussian_evidence(segment, window) for window in segment.windows]
+    if settings.is_full(hypothesis.family):
+        from gwodds.evidences.full import full_evidence
+
+        found = [
+            full_evidence(
+                segment,
+                each,
+                hypothesis,
+                prior.priors(),
+                settings,
+                seed,
+                place(each),
+                interferometers,
+            )
+            for each in segment.windows
+        ]
+    else:
+        from gwodds.evidences.tuned.sampling import tuned_evidences
+
+        found = tuned_evidences(segment, hypothesis, prior.tables(), settings, seed, place)
+    return [replace(each, prior=prior.text) for each in found]
 
 
 def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None:
@@ -39,9 +91,11 @@ def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None
         check = partial(check_full_priors, approximant=settings.approximant)
     else:
         from gwodds.evidences.tuned.prior_checks import check_priors
-        from gwodds.evidences.tuned.waveforms import waveform_family
+        from gwodds.model.families import source_family
 
-        check = partial(check_priors, family=waveform_family(family, settings.approximant))
+        check = partial(
+            check_priors, family=source_family(family).waveform_model(settings.approximant)
+        )
     try:
         check(prior_dict(prior))
     except InputError as error:
@@ -64,7 +118,7 @@ def _fingerprint(segment: Segment, window: Window, *settings: object) -> str:
     shape = segment.detectors, segment.start_time, segment.duration
     band = segment.minimum_frequency, segment.maximum_frequency
     content = hashlib.sha256(data).hexdigest()
-    return digest(__version__, content, shape, band, window.start, window.end, settings)
+    return digest(_CHECKPOINT_VERSION, content, shape, band, window.start, window.end, settings)
 
 
 def segment_evidences(
@@ -82,27 +136,15 @@ def segment_evidences(
     Without a file of `tables` they are built here. dynesty saves its progress in the folder
     `checkpoint`, periodically and on SIGTERM, and resumes from it.
     """
-    if hypothesis == GAUSSIAN:
-        return [gaussian_evidence(segment, window) for window in segment.windows]
     settings = settings.model_copy(update={"sampler": sampler})
     run = hypothesis.name, dict(prior), settings.approximant, settings.live_points, seed
 
     def place(window: Window) -> Path | None:
         return checkpoint and checkpoint / _fingerprint(segment, window, *run)
 
-    if settings.is_full(hypothesis.family):
-        from gwodds.evidences.full import full_evidence
-
-        found = [
-            full_evidence(segment, each, hypothesis, prior_dict(prior), settings, seed, place(each))
-            for each in segment.windows
-        ]
-    else:
-        from gwodds.evidences.tuned.sampling import tuned_evidences
-
-        loaded = _tables(tables, hypothesis.family, tuple(prior.items()))
-        found = tuned_evidences(segment, hypothesis, loaded, settings, seed, place)
-    return [replace(each, prior=prior) for each in found]
+    loaded = partial(_tables, tables, hypothesis.family, tuple(prior.items()))
+    forms = SamplingPrior(prior, partial(prior_dict, prior), loaded)
+    return dispatch(segment, hypothesis, forms, settings, seed, place)
 
 
 @lru_cache(maxsize=4)
@@ -114,6 +156,7 @@ def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) 
 
 def _build_tables(family: str, prior: PriorText) -> "Tables":
     from gwodds.evidences.tuned.prior_checks import tabulate_priors
-    from gwodds.evidences.tuned.waveforms import APPROXIMANTS, waveform_family
+    from gwodds.model.families import source_family
+    from gwodds.model.families.binary import APPROXIMANTS
 
-    return tabulate_priors(prior_dict(prior), waveform_family(family, APPROXIMANTS[0]))
+    return tabulate_priors(prior_dict(prior), source_family(family).waveform_model(APPROXIMANTS[0]))

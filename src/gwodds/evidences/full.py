@@ -3,7 +3,8 @@
 import shutil
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,8 +18,8 @@ from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.interferometers import to_interferometers
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.tuned.waveforms import APPROXIMANTS
 from gwodds.io.digests import derive_seed
+from gwodds.model.families.binary import APPROXIMANTS
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.model.priors import ISOTROPIC, PRECESSING, REFERENCE_FREQUENCY, precesses
 from gwodds.sampling_weights import effective_size, resample
@@ -33,6 +34,19 @@ _FEW_DIMENSIONS = 6
 """Up to this many, sampling inside ellipsoids is far quicker than random walks."""
 _ELLIPSOIDS = {"sample": "unif", "bound": "multi", "bootstrap": 0, "enlarge": 3.0}
 _RANDOM_WALKS = {"sample": "acceptance-walk", "naccept": 20}
+
+
+@contextmanager
+def _own_random_state() -> Iterator[None]:
+    """Put bilby's one random generator back afterwards, since it has to be seeded to be used."""
+    holder, record = bilby.core.utils.random.Generator, bilby.core.utils.meta_data.global_meta_data
+    generator, recorded = holder.rng, dict(record)
+    try:
+        yield
+    finally:
+        holder.rng = generator
+        record.clear()
+        record.update(recorded)
 
 
 def _generator(
@@ -55,6 +69,7 @@ def _with_masses(priors: PriorDict) -> PriorDict:
     return bilby.gw.prior.BBHPriorDict(dict(priors))
 
 
+@_own_random_state()
 def check_full_priors(priors: PriorDict, approximant: str) -> None:
     """Refuse a prior with a parameter that would be ignored, or that gives no waveform."""
     for name, prior in priors.items():
@@ -83,9 +98,9 @@ def _likelihood(
 ) -> bilby.gw.GravitationalWaveTransient:
     """bilby's likelihood, which fixes in `priors` the parameters that it integrates over."""
     phase = priors["phase"]
-    turns = (phase.maximum - phase.minimum) / np.pi if isinstance(phase, Uniform) else 0.5
+    half_cycles = (phase.maximum - phase.minimum) / np.pi if isinstance(phase, Uniform) else 0.5
     # Higher modes and precession do not turn rigidly with the phase.
-    rigid = approximant in APPROXIMANTS and np.isclose(turns, round(turns))
+    rigid = approximant in APPROXIMANTS and np.isclose(half_cycles, round(half_cycles))
     return bilby.gw.GravitationalWaveTransient(
         interferometers,
         _generator(
@@ -97,6 +112,7 @@ def _likelihood(
     )
 
 
+@_own_random_state()
 def full_evidence(
     segment: Segment,
     window: Window,

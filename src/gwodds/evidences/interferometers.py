@@ -11,7 +11,7 @@ from gwodds.errors import InputError
 from gwodds.evidences.tuned.geometry import location_and_tensor
 from gwodds.evidences.tuned.prior_checks import tabulate_priors, time_window
 from gwodds.evidences.tuned.prior_tables import Tables
-from gwodds.evidences.tuned.waveforms import waveform_family
+from gwodds.model.families import source_family
 from gwodds.model.hypotheses import DETECTORS, Hypothesis
 from gwodds.segments.segment import Segment, Window
 
@@ -66,13 +66,8 @@ def to_interferometers(segment: Segment, detectors: Sequence[str]) -> Interferom
     return interferometers
 
 
-def tuned_inputs(
-    interferometers: Sequence[Interferometer],
-    priors: PriorDict,
-    hypothesis: Hypothesis,
-    approximant: str,
-) -> tuple[Segment, Tables]:
-    family = waveform_family(hypothesis.family, approximant)
+def tuned_segment(interferometers: Sequence[Interferometer], priors: PriorDict) -> Segment:
+    """The segment of the prior's window, if the tuned likelihood can honour the detectors."""
     segment = to_segment(interferometers, *time_window(priors))
     for each in interferometers:
         moved = not np.allclose(each.detector_tensor, location_and_tensor(each.name)[1], atol=1e-5)
@@ -81,4 +76,14 @@ def tuned_inputs(
                 f"the tuned likelihood cannot honour {each.name}'s own geometry or calibration "
                 'model; use the full likelihood (likelihood="full")'
             )
-    return segment, tabulate_priors(priors, family)
+    return segment
+
+
+def tuned_inputs(
+    interferometers: Sequence[Interferometer],
+    priors: PriorDict,
+    hypothesis: Hypothesis,
+    approximant: str,
+) -> tuple[Segment, Tables]:
+    waveforms = source_family(hypothesis.family).waveform_model(approximant)
+    return tuned_segment(interferometers, priors), tabulate_priors(priors, waveforms)

@@ -1,7 +1,7 @@
 """The evidence of one window under one hypothesis, and its file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gwodds.arrays import Floats
+from gwodds.caveats import codes
+from gwodds.evidences.notes import RELEASED_PHRASES, restored
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 
 if TYPE_CHECKING:
@@ -60,8 +62,12 @@ class Evidence:
         return DataFrame(dict(self.samples), dtype=float)
 
 
-_NUMBERS = [each.name for each in fields(Evidence) if each.type in (float, int)]
-_LABELS = [each.name for each in fields(Evidence) if each.type is str] + ["warnings"]
+_NUMBERS = (
+    "ln_bayes_factor", "ln_bayes_factor_error", "ln_noise_evidence", "window_start", "window_end",
+    "snr", "effective_samples", "seed", "likelihood_calls", "cpu_seconds",
+)  # fmt: skip
+_LABELS = ("name", "hypothesis", "sampler", "likelihood", "approximant", "warnings")
+"""With `_NUMBERS`, the stored fields. One that is added must be optional to the reader."""
 
 
 def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
@@ -73,6 +79,7 @@ def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
         for column in [*_NUMBERS, "ln_evidence"]:
             put_array(file, column, [getattr(each, column) for each in evidences])
         put_json(file, "labels", {c: [getattr(each, c) for each in evidences] for c in _LABELS})
+        put_json(file, "warning_codes", [codes(each.warnings) for each in evidences])
         put_json(file, "prior", dict(first.prior))
         counts = [len(next(iter(each.samples.values()), ())) for each in evidences]
         put_array(file, "sample_counts", counts)
@@ -86,12 +93,19 @@ def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
 def read_evidences(path: Path, parameters: Sequence[str] | None = None) -> list[Evidence]:
     """Read a file of evidences, with the samples of those `parameters` it has (default: all)."""
     with open_hdf5(path, "evidences") as file:
-        columns = {c: file[c][()].tolist() for c in _NUMBERS} | get_json(file, "labels")
+        columns = {c: file[c][()].tolist() for c in _NUMBERS}
+        labels = get_json(file, "labels")
+        columns |= {c: labels[c] for c in _LABELS}
+        uncoded = [None] * len(labels["warnings"])
+        stored_codes = get_json(file, "warning_codes") if "warning_codes" in file else uncoded
         prior = get_json(file, "prior")
         edges = np.cumsum([0, *file["sample_counts"][()]])
         stored = file["posterior"]
         samples = {p: stored[p][()] for p in stored if parameters is None or p in parameters}
-    columns["warnings"] = [tuple(each) for each in columns["warnings"]]
+    columns["warnings"] = [
+        restored(texts, each, RELEASED_PHRASES)
+        for texts, each in zip(labels["warnings"], stored_codes, strict=True)
+    ]
     return [
         Evidence(
             **{column: values[row] for column, values in columns.items()},

@@ -8,6 +8,9 @@ import numpy as np
 
 from gwodds.arrays import Floats
 
+EARTH_RADIUS_SECONDS = 0.02125
+"""The longest delay between the Earth's centre and a detector: 6,371 km at the speed of light."""
+
 
 def response_amplitude(
     cos_zenith: Floats, azimuth: Floats, polarisation: Floats, cos_inclination: Floats

@@ -1,14 +1,12 @@
 """Sampling priors, kept as text in bilby's syntax so that most jobs need not import bilby."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gwodds.config.evidence import EvidenceConfig, PriorsConfig, PriorSource
 from gwodds.errors import InputError
-from gwodds.model.prior_syntax import parse_prior, read_prior_file
+from gwodds.model.prior_syntax import parse_prior
 
 if TYPE_CHECKING:
     from bilby.core.prior import PriorDict
@@ -40,11 +38,6 @@ TABLE_I: PriorText = {
     "luminosity_distance": "PowerLaw(alpha=2, minimum=1000, maximum=2000)",
     **_COMMON,
 }
-SINE_GAUSSIAN: PriorText = {
-    "frequency": "LogUniform(minimum=25, maximum=400)",
-    "quality_factor": "LogUniform(minimum=2, maximum=30)",
-    "amplitude": "PowerLaw(alpha=-2, minimum=3, maximum=3000)",
-}
 PRECESSING: PriorText = {
     "a_1": "Uniform(minimum=0, maximum=0.8)",
     "a_2": "Uniform(minimum=0, maximum=0.8)",
@@ -68,21 +61,6 @@ _ALTERNATIVES = {
 """Parameters that take the place of defaults."""
 
 
-def sampling_priors(
-    priors: PriorsConfig, evidence: EvidenceConfig, *, simulated: bool
-) -> dict[str, PriorText]:
-    """The whole prior of each family in use (`signal`, `glitch`, …), but for `geocent_time`."""
-    default = TABLE_I if simulated else REAL_DATA
-    if evidence.likelihood == "full" and precesses(evidence.approximant):
-        default = _changed(default, PRECESSING)
-    signal = _changed(default, _changes(priors.signal, "signal"))
-    found = {"signal": signal, "glitch": _changed(signal, _changes(priors.glitch, "glitch"))}
-    if evidence.sine_gaussian:
-        changes = _changes(priors.sine_gaussian, "sine_gaussian")
-        found["sine_gaussian"] = _changed(SINE_GAUSSIAN, changes)
-    return found
-
-
 def precesses(approximant: str) -> bool:
     """Whether a LAL waveform model takes spins in any direction."""
     import lalsimulation
@@ -94,17 +72,8 @@ def precesses(approximant: str) -> bool:
     return bool(support == lalsimulation.SIM_INSPIRAL_PRECESSINGSPIN)
 
 
-def _changes(source: PriorSource, family: str) -> PriorText:
-    changes = read_prior_file(source) if isinstance(source, Path) else source
-    if "geocent_time" in changes:
-        raise InputError(
-            f"priors.{family}: remove geocent_time; its prior is each window, of the width "
-            "segments.window"
-        )
-    return {name: str(text).strip() for name, text in changes.items()}
-
-
-def _changed(prior: PriorText, changes: PriorText) -> PriorText:
+def changed(prior: PriorText, changes: PriorText) -> PriorText:
+    """`prior` with `changes`, less the parameters whose place they take."""
     sampled = [name for name, text in changes.items() if "Constraint(" not in text]
     if "chi_1" in prior and set(sampled) & set(PRECESSING):
         prior = {**prior, **PRECESSING}

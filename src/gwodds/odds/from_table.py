@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gwodds.config.population import OddsConfig, PopulationConfig
 from gwodds.errors import InputError
+from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import SIGNAL, parse_hypothesis
 from gwodds.odds.astrophysical import context_point, describe
 from gwodds.odds.integrals import integrate_afresh
@@ -35,7 +36,7 @@ def table_odds(
     """
     columns = {name: np.asarray(each, dtype=float) for name, each in ln_b.items()}
     glitches = [each for each in map(parse_hypothesis, columns) if each.detector]
-    if SIGNAL.name not in columns or not any(each.family == "glitch" for each in glitches):
+    if SIGNAL.name not in columns or not any(each.family == BINARY.key for each in glitches):
         raise InputError(
             "the table needs ln_b_signal, and ln_b_glitch_<detector> for each detector"
         )

@@ -8,10 +8,10 @@ from dataclasses import replace
 from gwodds import __version__
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError, did_you_mean
 from gwodds.io.digests import digest
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses
-from gwodds.model.priors import sampling_priors
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord
 from gwodds.pipeline.plan import Batch, Plan, Task

@@ -9,9 +9,11 @@ import numpy as np
 from gwodds.arrays import Floats
 from gwodds.config.population import HyperPriorText, PopulationConfig
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
+from gwodds.model.families import registered
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
-from gwodds.model.priors import PriorText, sampling_priors
+from gwodds.model.priors import PriorText
 from gwodds.population import rates
 from gwodds.population.hyperpriors import (
     FLAT,
@@ -196,8 +198,9 @@ def make_model(config: Config, segments: Iterable[Segment] = ()) -> Model:
 
 def check_population(config: Config) -> None:
     """Refuse, before any job runs, the populations and hyper-priors that would fail after them."""
-    if config.population.sine_gaussian and not config.evidence.sine_gaussian:
-        raise InputError("population.sine_gaussian needs evidence.sine_gaussian: true")
+    for key, family in registered().items():
+        if dict(config.population).get(key) and key not in config.glitch_families:
+            raise InputError(f"population.{key} needs {family.name} in evidence.glitch_families")
     model = _model_without_sensitivity(config)
     values = model.values(np.random.default_rng(0).standard_normal((256, model.dimension)))
     for population in model.populations.values():

@@ -11,6 +11,7 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
+from gwodds.model.families.binary import APPROXIMANTS, Binary
 from gwodds.model.priors import PriorText
 from gwodds.population.axis import CELLS, response_above
 from gwodds.population.hyperpriors import Values, bilby_prior
@@ -54,13 +55,11 @@ def _source_frame_volume(nearest: float, farthest: float) -> float:
 
 def sigma(chirp_masses: Floats, segments: Sequence[Segment], detector: str) -> Floats:
     """The effective distance in Mpc at which a binary without spin has an optimal SNR of 1."""
-    from gwodds.evidences.tuned.waveforms import Binary  # LAL is needed on real data only
-
     band = segments[0].in_band
     psd = np.median([segment.psd[detector][band] for segment in segments], axis=0)
     nodes = np.geomspace(chirp_masses.min(), chirp_masses.max(), 24)
     shapes = np.array([[mass, _TYPICAL_MASS_RATIO, 0, 0] for mass in nodes])
-    strain = Binary("IMRPhenomXAS").waveforms(shapes, segments[0].frequencies[band])
+    strain = Binary(APPROXIMANTS[0]).waveforms(shapes, segments[0].frequencies[band])
     norms = np.sqrt(4 / segments[0].duration * np.sum(np.abs(strain) ** 2 / psd, axis=1))
     return np.interp(np.log(chirp_masses), np.log(nodes), norms)
 

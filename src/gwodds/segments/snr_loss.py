@@ -6,8 +6,10 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
-from gwodds.model.priors import PriorText, prior_dict, sampling_priors
+from gwodds.model.families import is_binary
+from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.layout import lead_time
 
 MAX_LOSS = 0.05
@@ -32,7 +34,7 @@ def check_duration(config: Config, frequencies: Floats, psds: Mapping[str, Float
     settings = config.segments
     network = 1 / np.maximum(sum(1 / psd for psd in psds.values()), np.finfo(float).tiny)
     priors = sampling_priors(config.priors, config.evidence, simulated=config.simulated)
-    lightest = {family: _least_chirp_mass(priors[family]) for family in ("signal", "glitch")}
+    lightest = {family: _least_chirp_mass(priors[family]) for family in priors if is_binary(family)}
     family, mass = min(lightest.items(), key=lambda item: item[1])
 
     def loss(duration: int) -> float:

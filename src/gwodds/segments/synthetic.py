@@ -14,6 +14,7 @@ from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed
 from gwodds.io.storage import atomic_path
+from gwodds.model.families import BINARY
 from gwodds.model.priors import REAL_DATA
 from gwodds.segments.conditioning.curves import design_curve
 from gwodds.segments.segment import Injection, Window
@@ -136,7 +137,7 @@ class _Sources:
         times = start + duration * rng.random(rng.poisson(rate * duration / 60))
         snrs = _LEAST_GLITCH_SNR * (1 + rng.pareto(2, times.size))
         return [
-            self._draw("glitch", [detector], float(time), float(snr), rng)
+            self._draw(BINARY.key, [detector], float(time), float(snr), rng)
             for time, snr in zip(times, snrs, strict=True)
         ]
 

@@ -8,5 +8,6 @@ inclination enter only as a complex response aₖ and a delay, so with N² = Σ 
     ∫ p(d) I₀(ρ N / d) exp(−N² / 2d²) dd,
 
 a table in ρ and N. What remains is a sum over time in one detector, or an integral over arrival
-times, sky and polarisation in a network.
+times, sky and polarisation in a network. That integral is known as the coherent score
+(arXiv:2404.02435).
 """

@@ -12,24 +12,13 @@ from gwodds.evidences.tuned.template_batch import TemplateBatch
 Samples = dict[str, Floats]
 
 
-def sky_guides(
-    likelihood: MarginalLikelihood, batch: TemplateBatch, rng: np.random.Generator
-) -> Floats:
-    """Guides that steer later trials to the part of the sky that these favour."""
-    draws = _network_draws(likelihood, batch, np.full(len(batch.templates), 64), rng)
-    sky = draws[draws[:, polarisation.NORM] > 0, polarisation.SKY : polarisation.SKY + 3]
-    return geometry.ring_guides(
-        geometry.network(likelihood.detectors, likelihood.filter.spacing), sky
-    )
-
-
 def draw_samples(
     likelihood: MarginalLikelihood,
     batch: TemplateBatch,
     repeats: Integers,
     rng: np.random.Generator,
 ) -> Samples:
-    """Whole posterior samples in the only window, `repeats` for each trial, in random order."""
+    """Whole posterior samples in the only window, `repeats` for each template, in random order."""
     parameters = np.repeat(batch.templates.parameters, repeats, axis=0)
     shapes = dict(zip(likelihood.space.family.shape_parameters, parameters.T, strict=True))
     draw = _draw_single if likelihood.exact else _draw_network
@@ -40,29 +29,14 @@ def draw_samples(
     return {name: values[order] for name, values in samples.items()}
 
 
-def _network_draws(
-    likelihood: MarginalLikelihood,
-    batch: TemplateBatch,
-    repeats: Integers,
-    rng: np.random.Generator,
-) -> Floats:
-    parts = [
-        likelihood.integrate_network(
-            series, 0, batch[rows], repeats[rows], rng.random(repeats[rows].sum())
-        )
-        for rows, series in likelihood.chunks(batch)
-    ]
-    return np.concatenate([part[1] for part in parts])
-
-
 def _draw_network(
     likelihood: MarginalLikelihood,
     batch: TemplateBatch,
     repeats: Integers,
     rng: np.random.Generator,
 ) -> Samples:
-    draws = _network_draws(likelihood, batch, repeats, rng)
-    # Rounding can leave a trial of negligible weight without a sample. Another stands in.
+    draws = likelihood.network_draws(batch, repeats, rng)
+    # Rounding can leave a template of negligible weight without a sample. Another stands in.
     valid = np.flatnonzero(draws[:, polarisation.NORM] > 0)
     draws = draws[valid[np.minimum(np.searchsorted(valid, range(len(draws))), len(valid) - 1)]]
     overlap, alpha, beta = (
@@ -74,11 +48,11 @@ def _draw_network(
     nearness = draw_amplitudes(prior, abs(overlap), norm, rng.random(len(norm)))
     phasor = _draw_phasor(overlap, norm * nearness, rng)
     time = likelihood.filter.gps(draws[:, polarisation.TIME])
-    turns = rng.integers(4, size=len(norm))
+    branch = rng.integers(4, size=len(norm))
     return {
         "luminosity_distance": 1 / nearness,
         "geocent_time": time,
-        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, turns),
+        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
         "matched_filter_snr": abs(overlap),
     }
 
@@ -133,12 +107,12 @@ def _draw_binary(
     phasor = _draw_phasor(overlap, norm * response / distance, rng)
     sky, axis = geometry.from_detector_frame(likelihood.detectors[0], cos_zenith, azimuth)
     time = arrival + sky @ geometry.location_and_tensor(likelihood.detectors[0])[0]
-    turns = rng.integers(4, size=len(z))
+    branch = rng.integers(4, size=len(z))
     return {
         "luminosity_distance": distance,
         "effective_distance": distance / response,
         "geocent_time": time,
-        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, turns),
+        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
         "matched_filter_snr": abs(z),
     }
 

@@ -40,7 +40,7 @@ def network(detectors: tuple[str, ...], spacing: float) -> Network:
 
 
 def ring_guides(sites: Network, skies: Floats) -> Floats:
-    """For each frame, a cumulative distribution of azimuth that follows the directions `skies`.
+    """For each set of baseline axes, a cumulative distribution of azimuth that follows `skies`.
 
     It is smoothed on two scales, and a share of it is even, so that no weight can grow large.
     """
@@ -70,16 +70,16 @@ def from_detector_frame(
 
 
 def source_angles(
-    time: Floats, sky: Floats, axis: Floats, alpha: Complexes, beta: Complexes, turns: Integers
+    time: Floats, sky: Floats, axis: Floats, alpha: Complexes, beta: Complexes, branch: Integers
 ) -> dict[str, Floats]:
     """bilby's angles for waves from `sky` with circular amplitudes `alpha` and `beta` about `axis`.
 
-    Four choices of ψ and phase give the same wave. `turns`, from 0 to 3, picks one.
+    Four choices of ψ and phase give the same wave. `branch`, from 0 to 3, picks one.
     """
     longitude, declination = np.arctan2(sky[:, 1], sky[:, 0]), np.arcsin(np.clip(sky[:, 2], -1, 1))
     east = np.column_stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(sky))])
     north = np.cross(sky, east)
-    rotation = (np.angle(alpha) - np.angle(beta)) / 4 + np.pi / 2 * turns
+    rotation = (np.angle(alpha) - np.angle(beta)) / 4 + np.pi / 2 * branch
     offset = np.arctan2(np.sum(axis * north, axis=1), -np.sum(axis * east, axis=1))
     sidereal = lal.GreenwichMeanSiderealTime(time[0]) + _SIDEREAL_RATE * (time - time[0])
     return {

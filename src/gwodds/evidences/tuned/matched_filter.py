@@ -14,7 +14,7 @@ from gwodds.arrays import Complexes, Floats
 from gwodds.evidences.tuned.kernels.filtering import Grid, Thinning, matched_filter
 from gwodds.evidences.tuned.kernels.times import PHASES, TAPS, Series
 from gwodds.evidences.tuned.templates import Nodes, Templates
-from gwodds.model.sine_gaussian import EARTH_RADIUS_SECONDS
+from gwodds.model.antenna import EARTH_RADIUS_SECONDS
 from gwodds.segments.segment import Segment, Window
 
 _KERNEL_WIDTH = 6

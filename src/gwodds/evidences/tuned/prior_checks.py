@@ -8,7 +8,7 @@ from bilby.core.prior import Constraint, DeltaFunction, JointPrior, Prior, Prior
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables, build_tables
-from gwodds.evidences.tuned.waveforms import Family
+from gwodds.model.families import Waveforms
 from gwodds.model.priors import constraint_is_idle
 
 _TAIL = 1e-10
@@ -21,7 +21,6 @@ _ISOTROPIC = {
     "psi": [np.pi * _PROBES, 2 * np.pi * _PROBES],
     "phase": [2 * np.pi * _PROBES],
 }
-_PHYSICAL = {"mass_ratio": (1e-3, 1.0), "chi_1": (-1.0, 1.0), "chi_2": (-1.0, 1.0)}
 
 
 def _refuse(name: str, cause: str) -> NoReturn:
@@ -49,10 +48,10 @@ def _quantiles(priors: PriorDict, name: str, probabilities: Floats) -> Floats:
     return np.maximum.accumulate(values)
 
 
-def _shape_quantiles(priors: PriorDict, family: Family) -> dict[str, Floats]:
+def _shape_quantiles(priors: PriorDict, family: Waveforms) -> dict[str, Floats]:
     quantiles = {name: _quantiles(priors, name, QUANTILES) for name in family.shape_parameters}
     for name, values in quantiles.items():
-        low, high = _PHYSICAL.get(name, (1e-3, np.inf))
+        low, high = family.bounds.get(name, (1e-3, np.inf))
         if values[0] < low - 1e-9 or values[-1] > high + 1e-9:
             raise InputError(
                 f"the prior on {name} runs from {values[0]:g} to {values[-1]:g}, outside the "
@@ -62,7 +61,7 @@ def _shape_quantiles(priors: PriorDict, family: Family) -> dict[str, Floats]:
     return quantiles
 
 
-def _check_angles(priors: PriorDict, family: Family) -> set[str]:
+def _check_angles(priors: PriorDict, family: Waveforms) -> set[str]:
     """Refuse all but isotropic angles; return the names of those in use."""
     inclination = "cos_theta_jn" if "cos_theta_jn" in priors else "theta_jn"
     required = ["ra", "dec", inclination, "psi", "phase"] if family.oriented else []
@@ -84,7 +83,7 @@ def _amplitude_range(priors: PriorDict, name: str) -> tuple[float, float]:
     return low, high
 
 
-def check_priors(priors: PriorDict, family: Family) -> dict[str, Floats]:
+def check_priors(priors: PriorDict, family: Waveforms) -> dict[str, Floats]:
     """Refuse by name a prior that would be ignored or misread; return the shapes' quantiles."""
     known = {*family.shape_parameters, family.amplitude_parameter, "geocent_time", *_ISOTROPIC}
     for name, prior in priors.items():
@@ -109,7 +108,7 @@ def time_window(priors: PriorDict) -> tuple[float, float]:
     return start, end
 
 
-def tabulate_priors(priors: PriorDict, family: Family) -> Tables:
+def tabulate_priors(priors: PriorDict, family: Waveforms) -> Tables:
     """The tables of a prior. Its amplitude's take seconds, and are kept for the next call."""
     quantiles = check_priors(priors, family)
     low, high = _amplitude_range(priors, family.amplitude_parameter)

@@ -26,7 +26,7 @@ _LEAST_RESPONSE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Amplitudes:
-    """The tables that follow from the prior on distance, or on a sine-Gaussian's amplitude."""
+    """The tables that follow from the prior on distance, or on a burst's amplitude."""
 
     intrinsic: Table
     """Of the inverse distance, or the amplitude."""

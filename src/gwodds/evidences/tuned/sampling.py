@@ -1,42 +1,57 @@
 """Evidences on the tuned likelihood: choose the sampler, then draw whole posterior samples."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gwodds.config.evidence import EvidenceConfig
+from gwodds.evidences import notes
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.result import Evidence
 from gwodds.evidences.tuned.draws import draw_samples
-from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.marginal import Filter, MarginalLikelihood
+from gwodds.evidences.tuned.matched_filter import MatchedFilter
 from gwodds.evidences.tuned.prior_tables import Tables
 from gwodds.evidences.tuned.samplers.checkpoint import Checkpoint
 from gwodds.evidences.tuned.samplers.importance import importance_sample
 from gwodds.evidences.tuned.samplers.integral import Integral
 from gwodds.evidences.tuned.samplers.proposal import Gaussians
 from gwodds.evidences.tuned.template_batch import TemplateBatch
-from gwodds.evidences.tuned.templates import template_space
-from gwodds.evidences.tuned.waveforms import APPROXIMANTS, waveform_family
+from gwodds.evidences.tuned.templates import Nodes, template_space
 from gwodds.io.digests import derive_seed
+from gwodds.model.families import source_family
+from gwodds.model.families.binary import APPROXIMANTS
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.sampling_weights import effective_size, resample
 from gwodds.segments.segment import Segment, Window
 
 ACCURATE_SNR = 100.0
-_HANDED_OVER = "importance sampling could not reach its target error, so dynesty took over"
+"""The network SNR up to which the likelihood's interpolations stay within a sampler's error."""
+
+
+FilterFactory = Callable[[Segment, Sequence[str], Sequence[Window], Nodes], Filter]
+"""Makes the filter of a segment's detectors around some windows, for templates on some nodes."""
 
 
 def marginal_likelihood(
-    segment: Segment, hypothesis: Hypothesis, tables: Tables, approximant: str
+    segment: Segment,
+    hypothesis: Hypothesis,
+    tables: Tables,
+    approximant: str,
+    make_filter: FilterFactory = MatchedFilter,
 ) -> MarginalLikelihood:
     """The tuned likelihood of all a segment's windows under one hypothesis."""
-    family = waveform_family(hypothesis.family, approximant)
+    family = source_family(hypothesis.family).waveform_model(approximant)
     space = template_space(family, tables, segment.frequencies[segment.in_band])
     detectors = (hypothesis.detector,) if hypothesis.detector else segment.detectors
-    return MarginalLikelihood(segment, detectors, segment.windows, space, tables.amplitudes)
+
+    def filter_for(windows: Sequence[Window]) -> Filter:
+        return make_filter(segment, detectors, windows, space.nodes)
+
+    return MarginalLikelihood(filter_for, detectors, segment.windows, space, tables.amplitudes)
 
 
 def tuned_evidences(
@@ -46,6 +61,7 @@ def tuned_evidences(
     settings: EvidenceConfig,
     seed: int,
     place: Callable[[Window], Path | None] = lambda _: None,
+    make_filter: FilterFactory = MatchedFilter,
 ) -> list[Evidence]:
     """The evidence of each window, by `settings.sampler`. Shared work is charged in equal parts.
 
@@ -53,7 +69,7 @@ def tuned_evidences(
     """
     clock = time.process_time()
     noise = [gaussian_evidence(segment, window) for window in segment.windows]
-    likelihood = marginal_likelihood(segment, hypothesis, tables, settings.approximant)
+    likelihood = marginal_likelihood(segment, hypothesis, tables, settings.approximant, make_filter)
     own_seed = derive_seed(seed, segment.name, hypothesis.name)
     attempts: Iterator[tuple[int, Integral | None]] = (
         (w, None) for w in range(len(segment.windows))
@@ -75,18 +91,15 @@ def tuned_evidences(
                 Checkpoint(path.with_suffix(".h5"), settings.checkpoint_seconds) if path else None
             )
             integral = nested_sample(alone, settings.live_points, window_seed, checkpoint)
-        notes = list(integral.warnings)
+        caveats = list(integral.warnings)
         if (settings.sampler, integral.sampler) == ("importance", "dynesty"):
-            notes.append(_HANDED_OVER)
+            caveats.append(notes.HANDED_OVER)
         rng = np.random.default_rng(window_seed)
         rows, repeats = resample(integral.ln_weights, settings.samples, rng)
         samples = draw_samples(alone, integral.batch[rows], repeats, rng)
         snr = float(np.median(samples.pop("matched_filter_snr")))
         if snr > 1.05 * ACCURATE_SNR:
-            notes.append(
-                f"the SNR is {snr:.0f}, and the tuned likelihood is accurate only to "
-                f"{ACCURATE_SNR:.0f}: ln B is less accurate than its error says"
-            )
+            caveats.append(notes.too_loud(snr, ACCURATE_SNR))
         found[index] = replace(
             noise[index],
             hypothesis=hypothesis.name,
@@ -100,7 +113,7 @@ def tuned_evidences(
             approximant=getattr(likelihood.space.family, "approximant", ""),
             seed=seed,
             likelihood_calls=integral.calls,
-            warnings=tuple(notes),
+            warnings=tuple(caveats),
         )
     cost = (time.process_time() - clock) / len(found)
     return [replace(found[index], cpu_seconds=cost) for index in sorted(found)]
@@ -114,7 +127,7 @@ def compile_kernels(family: str, tables: Tables) -> None:
     segment = Segment(
         window.name, 1e9, 4, 1024, 20, 500, strain, dict.fromkeys(strain, psd), (window,)
     )
-    hypothesis = Hypothesis(family, None if family == "signal" else "H1")
+    hypothesis = Hypothesis.of(family, None if family == "signal" else "H1")
     likelihood = marginal_likelihood(segment, hypothesis, tables, APPROXIMANTS[0])
     rng, points = np.random.default_rng(0), np.full((1, likelihood.space.dimensions), 0.5)
     batch = TemplateBatch.random(likelihood.space.templates(points), 64, None, rng)

@@ -29,20 +29,20 @@ class TemplateBatch:
     def random(
         cls, templates: Templates, directions: int, guides: Floats | None, rng: np.random.Generator
     ) -> "TemplateBatch":
-        """Trials with a shift each, so that a sum of their likelihoods is unbiased."""
+        """Templates with a shift each, so that a sum of their likelihoods is unbiased."""
         return cls(templates, rng.random((len(templates), network.SHIFTS)), directions, guides)
 
     @classmethod
     def alike(
         cls, templates: Templates, directions: int, guides: Floats | None, seed: int
     ) -> "TemplateBatch":
-        """Trials that share one shift, so that the likelihood is a function of the template."""
+        """Templates that share one shift, so that the likelihood is a function of the template."""
         shift = np.random.default_rng(seed).random(network.SHIFTS)
         return cls(templates, np.tile(shift, (len(templates), 1)), directions, guides)
 
     @staticmethod
     def join(parts: Sequence["TemplateBatch"]) -> "TemplateBatch":
-        """Trials that differ only in their templates and shifts, as one."""
+        """Batches that differ only in their templates and shifts, as one."""
         if len(parts) == 1:
             return parts[0]
         templates = Templates.join([part.templates for part in parts])
@@ -58,7 +58,7 @@ class TemplateBatch:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """What the data say of each trial."""
+    """What the data say of each template."""
 
     ln_likelihood: Floats
     """Against Gaussian noise."""

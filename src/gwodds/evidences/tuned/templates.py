@@ -9,7 +9,7 @@ import numpy as np
 from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.errors import InputError
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
-from gwodds.evidences.tuned.waveforms import Family
+from gwodds.model.families import Waveforms
 
 _INTERPOLATION_ERROR = 5e-4
 """Relative to the waveform. It moves ln L by about this times the SNR."""
@@ -57,8 +57,8 @@ class Nodes:
     def interpolate(self, amplitude: Floats, cycles: Floats) -> Complexes:
         """Waveforms on the data's frequencies."""
         around = self.first[:, None] + np.arange(4)
-        size, turns = (np.sum(each[:, around] * self.weights, -1) for each in (amplitude, cycles))
-        return size * np.exp(2j * np.pi * turns)
+        size, phase = (np.sum(each[:, around] * self.weights, -1) for each in (amplitude, cycles))
+        return size * np.exp(2j * np.pi * phase)
 
 
 class TemplateSpace:
@@ -69,7 +69,7 @@ class TemplateSpace:
     binary's peak would otherwise be too narrow to find. `ln_prior` is the density that results.
     """
 
-    def __init__(self, family: Family, tables: Tables, band: Floats) -> None:
+    def __init__(self, family: Waveforms, tables: Tables, band: Floats) -> None:
         self.family, self.band, self._sobol = family, band, tables.sobol
         self._quantiles = np.array([tables.quantiles[name] for name in family.shape_parameters])
         self._free = np.flatnonzero(self._quantiles[:, 0] < self._quantiles[:, -1])
@@ -154,10 +154,10 @@ class TemplateSpace:
         return np.einsum("nif,njf->nij", swell, swell) + np.einsum("nif,njf->nij", twist, twist)
 
 
-_SPACES: dict[tuple[Family, bytes], TemplateSpace] = {}
+_SPACES: dict[tuple[Waveforms, bytes], TemplateSpace] = {}
 
 
-def template_space(family: Family, tables: Tables, band: Floats) -> TemplateSpace:
+def template_space(family: Waveforms, tables: Tables, band: Floats) -> TemplateSpace:
     """The space of these arguments. The last few are kept, and with them their banks."""
     key = family, np.concatenate([band, *tables.quantiles.values()]).tobytes()
     if key not in _SPACES:

@@ -4,15 +4,17 @@ Every random choice has its own stream, seeded by the config's seed and the segm
 """
 
 from collections.abc import Iterator
+from functools import cache, partial
 from math import hypot
 
 import numpy as np
 
 from gwodds.config.data import CandidateConfig
 from gwodds.config.root import Config
+from gwodds.config.simulated import SimulationConfig
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
-from gwodds.model.hypotheses import GLITCH_FAMILIES
+from gwodds.model.families import BINARY, definition_digests, glitch_family, registered
 from gwodds.segments.conditioning.curves import given_curves
 from gwodds.segments.layout import lead_time, slot_at
 from gwodds.segments.segment import Segment
@@ -41,17 +43,16 @@ class Simulator:
         self._injector = Injector(grid, whitening, config.evidence.approximant)
         self._fractions = {
             (family, detector): self._settings.glitch_fraction(family, detector)
-            for family in GLITCH_FAMILIES
+            for family in self._settings.families
             for detector in config.detectors
         }
         self._drawn = [
             ("signal", None),
             *(kind for kind, share in self._fractions.items() if share),
         ]
-        self._populations = {
-            kind: configured_population(config, *kind)
-            for kind in [("signal", None), *self._fractions]
-        }
+        self._population = cache(partial(configured_population, config))
+        for kind in [("signal", None), *self._fractions]:
+            self._population(*kind)
         self._candidates = {_label(entry): entry for entry in config.candidates}
 
     def plan(self) -> SegmentPlan:
@@ -91,7 +92,7 @@ class Simulator:
                 "gwodds.segments.synthetic.write_strain simulates files for `source: files`"
             )
         for detector in config.detectors:
-            total = sum(self._fractions[family, detector] for family in GLITCH_FAMILIES)
+            total = sum(self._fractions[family, detector] for family in self._settings.families)
             if total > 1 + 1e-12:
                 raise InputError(
                     f"data.simulation: the glitch fractions of {detector} add up to {total:g}, "
@@ -101,13 +102,15 @@ class Simulator:
         if len(self._candidates) < len(labels):
             repeated = next(label for label in labels if labels.count(label) > 1)
             raise InputError(f"candidates: the name {repeated!r} is used more than once")
-        trial = self._spec("trial", 0, "")
+        probe = self._spec("trial", 0, "")
         for kind in self._drawn:
-            self._draw(trial, *kind)
+            self._draw(probe, *kind)
 
     def _digest(self, kinds: list[tuple[str, str | None]], extra: object) -> str:
         config = self._config
-        populations = [self._populations[kind] for kind in kinds]
+        populations = [self._population(*kind) for kind in kinds]
+        # The order of the fractions tells apart only the families that always have a key.
+        others = [family for family, _ in kinds if family not in SimulationConfig.model_fields]
         return digest(
             config.seed,
             [(name, self._curves[name].digest) for name in config.detectors],
@@ -115,6 +118,8 @@ class Simulator:
             config.evidence.approximant if kinds else None,
             [(found.prior, found.power_laws, found.distributions) for found in populations],
             extra,
+            *others,
+            *definition_digests(*others),
         )
 
     def _spec(self, name: str, index: int, shared: str, label: str | None = None) -> SegmentSpec:
@@ -141,7 +146,9 @@ class Simulator:
             raise InputError(f"candidate {_label(entry)!r}: {detector} is not among `detectors`")
         if entry.kind == "signal":
             return "signal", None
-        return "sine_gaussian" if entry.kind == "sine_gaussian" else "glitch", detector
+        if entry.kind == "quasi_coherent_glitch":
+            return BINARY.key, detector
+        return glitch_family(str(entry.kind)).key, detector
 
     def _rng(self, spec: SegmentSpec, *stream: object) -> np.random.Generator:
         return np.random.default_rng(derive_seed(self._config.seed, spec.name, *stream))
@@ -151,7 +158,7 @@ class Simulator:
 
     def _draw(self, spec: SegmentSpec, family: str, detector: str | None) -> Transient:
         rng = self._rng(spec, family, detector)
-        source = self._populations[family, detector].draw(spec.windows[0], rng)
+        source = self._population(family, detector).draw(spec.windows[0], rng)
         detectors = [detector] if detector else self._config.detectors
         return self._injector.transient(family, source, detectors, spec.start_time)
 
@@ -162,7 +169,7 @@ class Simulator:
                 return
         for detector in self._config.detectors:
             chance = self._uniform(spec, detector)
-            for family in GLITCH_FAMILIES:
+            for family in self._settings.families:
                 if (chance := chance - self._fractions[family, detector]) < 0:
                     yield self._draw(spec, family, detector)
                     break
@@ -172,7 +179,7 @@ class Simulator:
         if entry.kind == "noise":
             return
         family, detector = self._kind(entry)
-        population = self._populations[family, detector]
+        population = self._population(family, detector)
         mimic = entry.kind == "quasi_coherent_glitch"
         detectors = [detector] if detector and not mimic else self._config.detectors
         rng = self._rng(spec, "candidate")
@@ -195,7 +202,7 @@ def _label(entry: CandidateConfig) -> str:
     if entry.kind is None or entry.gps is not None:
         raise InputError(
             f"candidate {entry.name or entry.gps or entry.table}: with `source: simulation` a "
-            "candidate has a `kind` (signal, glitch, sine_gaussian, quasi_coherent_glitch or "
+            f"candidate has a `kind` (signal, {', '.join(registered())}, quasi_coherent_glitch or "
             "noise) and no time"
         )
     return entry.name or entry.kind

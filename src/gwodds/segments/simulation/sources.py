@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_prior
 from gwodds.errors import InputError
-from gwodds.model.priors import PriorText, prior_dict, sampling_priors
-from gwodds.model.sine_gaussian import EARTH_RADIUS_SECONDS
+from gwodds.model.families import BINARY, source_family
+from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.segment import Window
 from gwodds.segments.simulation.injector import Injector, Transient
 
@@ -60,9 +61,7 @@ class Population:
         for _ in range(_MAX_DRAWS):
             values = self.priors.rescale(self._drawn, rng.random(len(self._drawn)))
             source = dict(zip(self._drawn, map(float, values), strict=True))
-            if self.family == "sine_gaussian":
-                source.setdefault("phase", rng.uniform(0, 2 * np.pi))
-                source["delay"] = rng.uniform(-1, 1) * EARTH_RADIUS_SECONDS
+            source = source_family(self.family).completed(source, rng)
             source["geocent_time"] = rng.uniform(-0.5, 0.5) * (window.end - window.start)
             if unknown := sorted(fixed.keys() - source.keys()):
                 raise InputError(f"the parameter {unknown[0]} is not among {', '.join(source)}")
@@ -74,7 +73,7 @@ class Population:
 
     def draw_with_snr(self, draw: Callable[[], Transient], snr: float) -> Transient:
         """A transient of this SNR, at a distance that the population reaches if there is one."""
-        if self.family == "sine_gaussian":
+        if not source_family(self.family).oriented:
             return draw().with_snr(snr)
         prior = self.priors["luminosity_distance"]
         misses: list[tuple[float, Transient]] = []
@@ -89,10 +88,9 @@ class Population:
 
 def configured_population(config: Config, family: str, detector: str | None) -> Population:
     """The simulated population of signals, or of one family of glitches in one detector."""
-    every_family = config.evidence.model_copy(update={"sine_gaussian": True})
-    prior = sampling_priors(config.priors, every_family, simulated=True)[family]
+    prior = sampling_prior(family, config.priors, config.evidence, simulated=True)
     simulation = config.data.simulation
-    given = getattr(simulation, family)
+    given = simulation.of(family)
     indices = {
         name: index
         for name, index in simulation.power_laws(family, detector).items()
@@ -118,8 +116,10 @@ def quasi_coherent_glitches(
         for name in (mass, "luminosity_distance"):
             step = 1e-5
             nudged = {**signal.parameters, name: signal.parameters[name] * (1 + step)}
-            change = injector.transient("glitch", nudged, [detector], start).white[detector] - white
+            change = (
+                injector.transient(BINARY.key, nudged, [detector], start).white[detector] - white
+            )
             error = min(step / float(np.linalg.norm(change)), 0.1)
             moved[name] *= float(np.exp(error * rng.standard_normal()))
-        glitches.append(injector.transient("glitch", moved, [detector], start))
+        glitches.append(injector.transient(BINARY.key, moved, [detector], start))
     return glitches

@@ -178,7 +178,7 @@ def draw_delay(
 
 @inline
 def follow_guide(guide: Floats, uniform: float) -> float:
-    """A place on the ring, in turns, from the cumulative distribution `guide`."""
+    """A place on the ring, in cycles, from the cumulative distribution `guide`."""
     cell = search(guide, len(guide), uniform) - 1
     return (cell + (uniform - guide[cell]) / (guide[cell + 1] - guide[cell])) / (len(guide) - 1)
 

@@ -17,35 +17,6 @@ from gwodds.evidences.tuned.kernels.arithmetic import largest
 f32 = np.float32
 
 
-@kernel
-def unwrap(waveforms: Complexes, frequencies: Floats, chirps: Floats) -> tuple[Floats, Floats]:
-    """Amplitude and continuous phase, in cycles, at all frequencies but the first.
-
-    The first lies just below the second and gives the phase's slope there. Each later phase is
-    predicted from the two before it, less the Newtonian phase −chirp × f^(−5/3).
-    """
-    count, nodes = waveforms.shape
-    amplitude, cycles = np.empty((count, nodes - 1)), np.empty((count, nodes - 1))
-    newtonian = np.empty(nodes)
-    for j in range(nodes):
-        newtonian[j] = frequencies[j] ** (-5 / 3)
-    for i in range(count):
-        previous, slope = 0.0, 0.0
-        for j in range(nodes):
-            h = waveforms[i, j]
-            size = math.sqrt(h.real**2 + h.imag**2)
-            step = frequencies[j] - frequencies[j - 1] if j else 0.0
-            rest = previous + slope * step
-            if size > 0:
-                measured = math.atan2(h.imag, h.real) / math.tau + chirps[i] * newtonian[j]
-                rest = measured + np.rint(rest - measured)
-            if j:
-                slope = (rest - previous) / step
-                amplitude[i, j - 1], cycles[i, j - 1] = size, rest - chirps[i] * newtonian[j]
-            previous = rest
-    return amplitude, cycles
-
-
 class Grid(NamedTuple):
     """The data's frequencies, and how a template is interpolated to them."""
 
@@ -57,7 +28,7 @@ class Grid(NamedTuple):
 
 @inner
 def _stencil(
-    amplitude: Floats, cycles: Floats, scales: Floats, first: int, sizes: Floats, turns: Floats
+    amplitude: Floats, cycles: Floats, scales: Floats, first: int, sizes: Floats, phases: Floats
 ) -> None:
     """Four nodes of every template, as small single-precision numbers."""
     for node in range(4):
@@ -65,19 +36,19 @@ def _stencil(
         for i in range(len(scales)):
             size = given[i] * scales[i]
             scaled[i] = size * (size > 1e-9)
-        given, origin, reduced = cycles[first + node], cycles[first], turns[node]
+        given, origin, reduced = cycles[first + node], cycles[first], phases[node]
         for i in range(len(scales)):
             reduced[i] = given[i] - np.rint(origin[i])
 
 
 @inline
-def _evaluate(sizes: Floats, turns: Floats, weights: Floats, real: Floats, imag: Floats) -> None:
+def _evaluate(sizes: Floats, phases: Floats, weights: Floats, real: Floats, imag: Floats) -> None:
     """Every template at one frequency. libm's sine does not vectorise; a Taylor series does."""
     w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
     for i in range(len(real)):
         size = w0 * sizes[0, i] + w1 * sizes[1, i] + w2 * sizes[2, i] + w3 * sizes[3, i]
-        turn = w0 * turns[0, i] + w1 * turns[1, i] + w2 * turns[2, i] + w3 * turns[3, i]
-        x = f32(math.pi) * (turn - np.rint(turn))
+        phase = w0 * phases[0, i] + w1 * phases[1, i] + w2 * phases[2, i] + w3 * phases[3, i]
+        x = f32(math.pi) * (phase - np.rint(phase))
         y = x * x
         s = f32(1 / 362880) - y * f32(1 / 39916800)
         s = x * (f32(1) - y * (f32(1 / 6) - y * (f32(1 / 120) - y * (f32(1 / 5040) - y * s))))
@@ -148,14 +119,14 @@ def _correlate(
         len(work.scales),
         work.spectra.shape[1],
     )
-    sizes, turns, real, imag = work.stencil[0], work.stencil[1], work.template[0], work.template[1]
+    sizes, phases, real, imag = work.stencil[0], work.stencil[1], work.template[0], work.template[1]
     node, factors = -1, work.factors
     for block in range(0, data.shape[1], 8):
         for k in range(block, block + 8):
             if grid.first_node[k] != node:
                 node = grid.first_node[k]
-                _stencil(amplitude, cycles, work.scales, node, sizes, turns)
-            _evaluate(sizes, turns, grid.weights[k], real, imag)
+                _stencil(amplitude, cycles, work.scales, node, sizes, phases)
+            _evaluate(sizes, phases, grid.weights[k], real, imag)
             power = work.powers[k - block]
             for d in range(len(data)):
                 x, y = data[d, k, 0], data[d, k, 1]

@@ -56,11 +56,11 @@ def _between(a: Floats, b: Floats) -> Vector:
 
 
 @inline
-def _combine(frame: Floats, a: float, b: float, c: float) -> Vector:
+def _combine(basis: Floats, a: float, b: float, c: float) -> Vector:
     return (
-        a * frame[0, 0] + b * frame[1, 0] + c * frame[2, 0],
-        a * frame[0, 1] + b * frame[1, 1] + c * frame[2, 1],
-        a * frame[0, 2] + b * frame[1, 2] + c * frame[2, 2],
+        a * basis[0, 0] + b * basis[1, 0] + c * basis[2, 0],
+        a * basis[0, 1] + b * basis[1, 1] + c * basis[2, 1],
+        a * basis[0, 2] + b * basis[1, 2] + c * basis[2, 2],
     )
 
 
@@ -120,7 +120,7 @@ def _sample(
     """Fill `samples`, two rows for each point that falls in the window; return their count."""
     span, points, order, sizes = arrival_span(*window), len(samples) // 2, work.order, work.sizes
     lead, second, third = order[0], order[1], order[min(2, len(order) - 1)]
-    baseline, frame = network.baselines[lead, second], network.baseline_axes[lead, second, third]
+    baseline, basis = network.baselines[lead, second], network.baseline_axes[lead, second, third]
     leg = _between(network.locations[lead], network.locations[third])
     guide, centre, filled = guides[lead, second, third], -1, 0
     for point in range(points):
@@ -144,17 +144,17 @@ def _sample(
             azimuth = arrivals.follow_guide(guide, _next(shift, 2, point))
             on_ring = arrivals.guide_density(guide, azimuth)
         else:
-            middle, swing = arrival - cosine * _dot(frame[0], leg), sine * _dot(frame[1], leg)
+            middle, swing = arrival - cosine * _dot(basis[0], leg), sine * _dot(basis[1], leg)
             azimuth, on_ring = arrivals.triangulate(
                 work.cells[2], sizes[2], middle, swing, guide, _next(shift, 2, point)
             )
         ring = phasor(azimuth)
-        sky = _combine(frame, cosine, sine * ring.real, sine * ring.imag)
+        sky = _combine(basis, cosine, sine * ring.real, sine * ring.imag)
         time = arrival + _dot(network.locations[lead], sky)
         if window[0] <= time <= window[1]:
             axes = (
-                _combine(frame, -sine, cosine * ring.real, cosine * ring.imag),
-                _combine(frame, 0.0, ring.imag, -ring.real),
+                _combine(basis, -sine, cosine * ring.real, cosine * ring.imag),
+                _combine(basis, 0.0, ring.imag, -ring.real),
             )
             prior = 1 / (2 * baseline * (window[1] - window[0]))
             weight = prior / (points * in_time * in_delay * on_ring)
@@ -176,10 +176,10 @@ def integrate(
     repeats: Integers,
     uniform: Floats,
 ) -> tuple[Floats, Floats]:
-    """Rows of each template's ln L, its rival's and its SNR; and `repeats` samples of each.
+    """Rows of each template's ln L, ln L of glitches and SNR; and `repeats` samples of each.
 
     `tables` are those of distance and of one detector's amplitude. `guides` holds, for each of the
-    network's frames, the cumulative distribution from which to draw the place on the ring. If no
+    baseline axes, the cumulative distribution from which to draw the place on the ring. If no
     point falls in the window, ln L is −∞ and the samples are zero.
     """
     templates, detectors, length = series.z.shape

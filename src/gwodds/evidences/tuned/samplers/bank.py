@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.samplers.integral import Integrand
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.sampling_weights import normalised, relative_error
@@ -39,9 +39,7 @@ def pilot_bank(space: TemplateSpace) -> Bank:
     return fixed_bank(space, 0, space.pilot_size)
 
 
-def score_bank(
-    likelihood: MarginalLikelihood, bank: Bank, rng: np.random.Generator
-) -> list[Scores]:
+def score_bank(likelihood: Integrand, bank: Bank, rng: np.random.Generator) -> list[Scores]:
     """A bank's scores in each window."""
     batch = TemplateBatch.random(bank.templates, BANK_DIRECTIONS, None, rng)
     return likelihood.score_windows(batch, range(len(likelihood.windows)))
@@ -50,7 +48,7 @@ def score_bank(
 class ProductionBanks:
     """One seed's banks, of up to `most` templates that are each uniform on the unit cube.
 
-    Segments take turns among several. With a single bank its gaps would be the same in every
+    Each segment takes one of several. With a single bank its gaps would be the same in every
     segment, and show as a ripple in their pooled posteriors.
     """
 
@@ -60,7 +58,7 @@ class ProductionBanks:
         self._parts: dict[tuple[int, int, int], Bank] = {}
 
     def part(self, bank_index: int, first: int, last: int) -> Bank:
-        """Templates `first` to `last` of the bank whose turn it is."""
+        """Templates `first` to `last` of the bank that `bank_index` chooses."""
         key = bank_index % 2**self._bits, first, last
         if key not in self._parts:
             # Its number, repeated through the shift's digits, moves a bank on every scale.

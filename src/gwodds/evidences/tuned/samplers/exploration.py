@@ -2,15 +2,16 @@
 
 Each round tempers the likelihood until enough points count, puts Gaussians on a resample of them
 and on those of the highest weight, and draws more. All rounds are weighted as one mixture, so a
-high weight marks a place that is both likely and little explored.
+high weight marks a place that is both likely and little explored. This is population Monte Carlo
+(Wraith et al. 2009), with the weights of adaptive multiple importance sampling (Cornuet et al.
+2012).
 """
 
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
-from gwodds.evidences.tuned.draws import sky_guides
-from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.samplers.bank import fixed_bank, pilot_bank, score_bank
+from gwodds.evidences.tuned.samplers.integral import Integrand
 from gwodds.evidences.tuned.samplers.proposal import EVEN_SHARE, Gaussians, Proposal
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
 from gwodds.sampling_weights import effective_size, ln_sum, normalised, resample
@@ -31,9 +32,7 @@ _WIDTHS = ((0.8, 0.2), (1.0, 0.45), (2.0, 1.0))
 class Explorer:
     """All the points tried in one window."""
 
-    def __init__(
-        self, likelihood: MarginalLikelihood, pilot: Scores, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, likelihood: Integrand, pilot: Scores, rng: np.random.Generator) -> None:
         self._likelihood, self._rng = likelihood, rng
         space = likelihood.space
         self._surveyed = self.calls = _SURVEY * space.pilot_size
@@ -71,7 +70,7 @@ class Explorer:
         return self.glitches_dominate or bool(self._scores.snr.max() > _TOO_LOUD)
 
     def draw(self, proposal: Proposal, count: int) -> tuple[TemplateBatch, Floats]:
-        """Try `count` fresh points; return the trials and their weights under `proposal` alone."""
+        """Try `count` fresh points; return their batch and their weights under `proposal` alone."""
         space, points = self._likelihood.space, proposal.sample(count, self._rng)
         batch = TemplateBatch.random(
             space.templates(points), self.directions, self.guides, self._rng
@@ -111,12 +110,12 @@ class Explorer:
         if not self._likelihood.exact and self._scores.snr[rows].min() > _GUIDED_SNR:
             templates = self._likelihood.space.templates(self._points[rows])
             batch = TemplateBatch.random(templates, 4096 // len(rows), self.guides, self._rng)
-            self.guides = sky_guides(self._likelihood, batch, self._rng)
+            self.guides = self._likelihood.sky_guides(batch, self._rng)
 
     def _metric(self, rows: Integers) -> Floats:
         """The metric at these points. Each costs five waveforms, and the best points recur."""
         if new := sorted(set(rows.tolist()) - self._metrics.keys()):
-            weights = self._likelihood.filter.node_weights
+            weights = self._likelihood.node_weights
             found = self._likelihood.space.metric(self._points[new], weights)
             self._metrics.update(zip(new, found, strict=True))
         return np.array([self._metrics[row] for row in rows.tolist()])
@@ -170,7 +169,7 @@ class Explorer:
         return proposal, int(needed)
 
 
-def explore_if_loud(likelihood: MarginalLikelihood, rng: np.random.Generator) -> Explorer | None:
+def explore_if_loud(likelihood: Integrand, rng: np.random.Generator) -> Explorer | None:
     """Explore the only window if it is so loud that dynesty needs guides, or would stall."""
     (pilot,) = score_bank(likelihood, pilot_bank(likelihood.space), rng)
     snr = pilot.snr[np.argmax(pilot.ln_likelihood)]

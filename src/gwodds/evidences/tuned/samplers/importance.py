@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences import notes
 from gwodds.evidences.tuned.samplers.bank import (
     BANK_DIRECTIONS,
     bank_error,
@@ -18,7 +18,7 @@ from gwodds.evidences.tuned.samplers.bank import (
     score_bank,
 )
 from gwodds.evidences.tuned.samplers.exploration import Explorer
-from gwodds.evidences.tuned.samplers.integral import Integral
+from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
 from gwodds.sampling_weights import ln_sum, relative_error
 
@@ -30,7 +30,6 @@ _LEAST_DRAWS, _MOST_DRAWS = 320, 20_000
 _LOOSEST = 0.3
 _MOST_FILTERED = 2048
 """The largest bank whose matched filter is kept in memory for the posterior samples."""
-_ROUGH = "glitches explain the data far better than a signal, whose ln B is rough and may be low"
 
 
 def tolerance(target: float, ln_value: float, ln_incoherent: float) -> float:
@@ -43,7 +42,7 @@ def tolerance(target: float, ln_value: float, ln_incoherent: float) -> float:
     return min(target * float(np.exp(shortfall / 2)), max(target, _LOOSEST))
 
 
-def _plan(likelihood: MarginalLikelihood, pilot: Scores, target: float) -> tuple[float, float]:
+def _plan(likelihood: Integrand, pilot: Scores, target: float) -> tuple[float, float]:
     """A window's tolerance, and the size of bank that should meet it."""
     bank = pilot_bank(likelihood.space)
     ln_weights, count = pilot.ln_likelihood + bank.ln_prior, len(bank.points)
@@ -56,7 +55,7 @@ def _plan(likelihood: MarginalLikelihood, pilot: Scores, target: float) -> tuple
 
 
 def _from_bank(
-    likelihood: MarginalLikelihood,
+    likelihood: Integrand,
     plans: Sequence[tuple[float, float]],
     target: float,
     bank_seed: int,
@@ -113,14 +112,14 @@ def adapt(explorer: Explorer, target: float) -> Integral | None:
             ln_value, calls = ln_sum(ln_weights) - np.log(count), explorer.calls
             return Integral(
                 ln_value, error, batch, ln_weights, calls, "importance",
-                (_ROUGH,) if error > allowed and explorer.glitches_dominate else (),
+                (notes.ROUGH,) if error > allowed and explorer.glitches_dominate else (),
             )  # fmt: skip
         explorer.directions *= 3
     return None
 
 
 def importance_sample(
-    likelihood: MarginalLikelihood, target: float, bank_seed: int, bank_index: int, seed: int
+    likelihood: Integrand, target: float, bank_seed: int, bank_index: int, seed: int
 ) -> Iterator[tuple[int, Integral | None]]:
     """Each window's index and integral, in no set order; None where the error is out of reach.
 

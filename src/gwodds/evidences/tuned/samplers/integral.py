@@ -1,9 +1,52 @@
-"""Weighted batch: what either sampler returns."""
+"""What the samplers are given, and what they return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.evidences.tuned.template_batch import TemplateBatch
+from gwodds.caveats import Caveat
+from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
+from gwodds.evidences.tuned.templates import TemplateSpace
+from gwodds.segments.segment import Window
+
+
+class Integrand(Protocol):
+    """The likelihood of templates in some windows, integrated over all other parameters."""
+
+    @property
+    def space(self) -> TemplateSpace: ...
+
+    @property
+    def windows(self) -> Sequence[Window]: ...
+
+    @property
+    def detectors(self) -> tuple[str, ...]: ...
+
+    @property
+    def exact(self) -> bool:
+        """Whether a score is free of Monte Carlo error, and so of a batch's shifts and guides."""
+
+    @property
+    def node_weights(self) -> Floats:
+        """The inverse noise, for `TemplateSpace.metric`."""
+
+    def for_window(self, window: Window) -> "Integrand":
+        """The same likelihood, of one of its windows."""
+
+    def filtered(self, batch: TemplateBatch) -> TemplateBatch:
+        """The same batch, with whatever makes its later use quicker."""
+
+    def score_windows(self, batch: TemplateBatch, windows: Sequence[int]) -> list[Scores]:
+        """The scores in the windows with these indices."""
+
+    def score(self, batch: TemplateBatch) -> Scores:
+        """The scores in the only window."""
+
+    def sky_guides(self, batch: TemplateBatch, rng: np.random.Generator) -> Floats:
+        """Guides that steer later batches to the part of the sky that this one favours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,4 +59,4 @@ class Integral:
     ln_weights: Floats
     calls: int
     sampler: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()

@@ -1,14 +1,15 @@
 """Nested sampling with dynesty, on the tuned likelihood.
 
-dynesty needs a deterministic likelihood, so a network's trials all share one shift. The error that
+dynesty needs a deterministic likelihood, so a network's templates share one shift. The error that
 this shift makes is then removed: the posterior is reweighted with fresh, independent shifts.
 """
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from types import FunctionType, MethodType
 from typing import Any
 
 import dynesty
@@ -16,11 +17,12 @@ import numpy as np
 from dynesty.internal_samplers import InternalSampler, SamplerArgument, SamplerReturn
 
 from gwodds.arrays import Floats
-from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.caveats import Caveat
+from gwodds.evidences import notes
 from gwodds.evidences.tuned.samplers.checkpoint import BulkLikelihood, Checkpoint, resumable
 from gwodds.evidences.tuned.samplers.exploration import explore_if_loud
 from gwodds.evidences.tuned.samplers.importance import adapt
-from gwodds.evidences.tuned.samplers.integral import Integral
+from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
 from gwodds.evidences.tuned.template_batch import TemplateBatch
 from gwodds.sampling_weights import ln_sum, normalised, resample
 
@@ -34,7 +36,6 @@ _CALLS_PER_LIVE_POINT = 1000
 _CALLS_PER_ITERATION = 4000
 _REWEIGHTED = 1500
 _ROUGH_ERROR = 0.2
-_WOULD_STALL = "dynesty would stall on this transient, so importance sampling gave ln B"
 
 
 class _StalledError(Exception):
@@ -89,19 +90,26 @@ class _BulkUniform(InternalSampler):
         raise _StalledError
 
 
-@contextmanager
-def _quick_sums() -> Iterator[None]:
-    """dynesty adds two numbers with scipy's logsumexp in each iteration: 40% of a run's time."""
+def _logsumexp(a: Sequence[float], b: Sequence[float]) -> float:
+    top = max(a)
+    return top + math.log(sum(y * math.exp(x - top) for x, y in zip(a, b, strict=True)))
 
-    def logsumexp(a: Sequence[float], b: Sequence[float]) -> float:
-        top = max(a)
-        return top + math.log(sum(y * math.exp(x - top) for x, y in zip(a, b, strict=True)))
 
-    original, dynesty.utils.logsumexp = dynesty.utils.logsumexp, logsumexp
-    try:
-        yield
-    finally:
-        dynesty.utils.logsumexp = original
+def _rebound(function: Any, **names: object) -> FunctionType:
+    """A copy of `function` that finds these `names` in place of its module's."""
+    scope = function.__globals__ | names
+    return FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
+
+
+def _use_quick_sums(sampler: Any) -> None:
+    """dynesty adds two numbers with scipy's logsumexp in each iteration: 40% of a run's time.
+
+    This one sampler gets copies of the methods that do so. dynesty itself is left as it is.
+    """
+    step = _rebound(dynesty.utils.progress_integration, logsumexp=_logsumexp)
+    for name in ("sample", "add_live_points"):
+        method = _rebound(getattr(type(sampler), name), progress_integration=step)
+        setattr(sampler, name, MethodType(method, sampler))
 
 
 def _run(
@@ -122,8 +130,9 @@ def _run(
         first_update={"min_ncall": 0, "min_eff": 101},
         rstate=rng,
     )
+    _use_quick_sums(sampler)
     remaining = 0.0
-    with warnings.catch_warnings(action="ignore"), _quick_sums():
+    with warnings.catch_warnings(action="ignore"):
         with suppress(_StalledError):
             for state in sampler.sample(dlogz=_REMAINING, save_bounds=False):
                 remaining = state.delta_logz
@@ -147,13 +156,13 @@ def _volume_error(ln_likelihood: Floats, live_points: int, rng: np.random.Genera
 
 
 def nested_sample(
-    likelihood: MarginalLikelihood, live_points: int, seed: int, checkpoint: Checkpoint | None
+    likelihood: Integrand, live_points: int, seed: int, checkpoint: Checkpoint | None
 ) -> Integral:
     """The integral over the only window of `likelihood`."""
     space, rng = likelihood.space, np.random.default_rng([seed, 2])
     explorer = explore_if_loud(likelihood, rng.spawn(1)[0] if likelihood.exact else rng)
     if explorer and explorer.rough and (quick := adapt(explorer, _ROUGH_ERROR)):
-        return replace(quick, warnings=(*quick.warnings, _WOULD_STALL))
+        return replace(quick, warnings=(*quick.warnings, notes.WOULD_STALL))
     guides = explorer.guides if explorer else None
     directions = 24 * len(likelihood.detectors)
 
@@ -173,11 +182,9 @@ def nested_sample(
         ln_value += ln_sum(ln_weights)
         shares = normalised(ln_weights)
         error = float(np.hypot(error, np.linalg.norm(shares - repeats / _REWEIGHTED)))
-    notes: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     if remaining > 1:
-        notes = (
-            f"dynesty ran out of likelihood calls; ln B may be too low by {remaining:.3g} or more",
-        )
+        caveats = (notes.out_of_calls(remaining),)
         error = max(error, remaining)
     calls = int(np.sum(results.ncall)) + len(rows)
-    return Integral(float(ln_value), error, batch, ln_weights, calls, "dynesty", notes)
+    return Integral(float(ln_value), error, batch, ln_weights, calls, "dynesty", caveats)
