@@ -10,7 +10,10 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-SLOWEST = ("slurm", "reference", "end_to_end", "faults", "reruns", "api", "studies", "open_data")
+SLOWEST = (
+    *("slurm", "reference", "end_to_end", "released_configs", "faults", "reruns", "api"),
+    *("studies", "stored_outdirs", "open_data"),
+)
 
 
 def pytest_collection_modifyitems(items):

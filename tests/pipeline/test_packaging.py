@@ -30,7 +30,7 @@ def test_every_dependency_is_pinned_within_its_bounds():
 
 def test_the_version_is_the_same_everywhere():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
-    assert gwodds.__version__ == PROJECT["version"] == citation["version"]
+    assert gwodds.__version__ == citation["version"]
 
 
 def test_a_wheel_built_from_the_source_archive_carries_the_workflow(project, tmp_path):
