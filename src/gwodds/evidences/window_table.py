@@ -1,0 +1,133 @@
+"""The evidences of many windows under many hypotheses, as columns: what a scan stores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import h5py
+import numpy as np
+
+from gwodds.arrays import Floats, Integers
+from gwodds.io.storage import get_json, put_array, put_json
+
+LN_WEIGHT = "ln_weight"
+"""The column of samples that are not equally weighted. Its exponential has a mean of 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One window under one hypothesis."""
+
+    ln_b: float
+    error: float
+    snr: float
+    samples: Mapping[str, Floats]
+    ln_compound: float = -np.inf
+    """What glitches of several components add to B, if this family's is the loudest of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The estimates of one hypothesis, in those `rows` of a table that have one."""
+
+    rows: Integers
+    ln_b: Floats
+    error: Floats
+    snr: Floats
+    ln_compound: Floats
+    counts: Integers
+    samples: Mapping[str, Floats]
+    """End to end, `counts` for each row."""
+
+    @classmethod
+    def of(cls, estimates: Mapping[int, Estimate]) -> "Column":
+        found = list(estimates.values())
+        counts = [len(next(iter(each.samples.values()), ())) for each in found]
+        shared = [name for name in found[0].samples if all(name in e.samples for e in found)]
+        samples = {name: np.concatenate([each.samples[name] for each in found]) for name in shared}
+        if any(LN_WEIGHT in each.samples for each in found):
+            pairs = zip(found, counts, strict=True)
+            samples[LN_WEIGHT] = np.concatenate(
+                [each.samples.get(LN_WEIGHT, np.zeros(count)) for each, count in pairs]
+            )
+        numbers = (np.array([getattr(each, name) for each in found], float) for name in _NUMBERS)
+        return cls(np.array(list(estimates)), *numbers, np.array(counts), samples)  # type: ignore[call-arg, arg-type]
+
+    def estimate(self, row: int) -> Estimate | None:
+        """That of one row of the table."""
+        (found,) = np.nonzero(self.rows == row)
+        if not found.size:
+            return None
+        index = int(found[0])
+        last = int(self.counts[: index + 1].sum())
+        samples = {
+            name: each[last - self.counts[index] : last] for name, each in self.samples.items()
+        }
+        numbers = {name: float(getattr(self, name)[index]) for name in _NUMBERS}
+        return Estimate(samples=samples, **numbers)
+
+
+_NUMBERS = ("ln_b", "error", "snr", "ln_compound")
+
+
+@dataclass(frozen=True, eq=False)
+class WindowTable:
+    """Windows in rows. A hypothesis without an estimate in a row has B = 0 there."""
+
+    names: Sequence[str]
+    time: Floats
+    """Of the transient: the GPS time of its merger at the geocentre, or else of its peak."""
+    stands_for: Floats
+    """1 for a window that was scored for its own sake; 1 / p for one drawn with probability p."""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """By the name of the hypothesis."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        time: Sequence[float],
+        stands_for: Sequence[float],
+        estimates: Sequence[Mapping[str, Estimate]],
+    ) -> "WindowTable":
+        hypotheses = dict.fromkeys(name for each in estimates for name in each)
+        columns = {
+            name: Column.of({row: each[name] for row, each in enumerate(estimates) if name in each})
+            for name in hypotheses
+        }
+        return cls(tuple(names), np.array(time, float), np.array(stands_for, float), columns)
+
+    def estimates(self, row: int) -> dict[str, Estimate]:
+        found = {name: column.estimate(row) for name, column in self.columns.items()}
+        return {name: each for name, each in found.items() if each is not None}
+
+
+def put_table(group: h5py.Group, table: WindowTable) -> None:
+    """Store a table, with two datasets for each hypothesis. Samples are in single precision."""
+    put_array(group, "windows", [table.time, table.stands_for])
+    layout = {name: list(column.samples) for name, column in table.columns.items()}
+    put_json(group, "layout", {"names": list(table.names), "samples": layout})
+    for name, column in table.columns.items():
+        numbers = [getattr(column, each) for each in ("rows", *_NUMBERS, "counts")]
+        put_array(group, f"{name}/estimates", numbers)
+        samples = dict(column.samples)
+        if "geocent_time" in samples:
+            origin = np.repeat(table.time[column.rows], column.counts)
+            samples["geocent_time"] = samples["geocent_time"] - origin
+        put_array(group, f"{name}/samples", np.array(list(samples.values()), np.float32))
+
+
+def get_table(group: h5py.Group) -> WindowTable:
+    """Read what `put_table` stored."""
+    (time, stands_for), layout = group["windows"][()], get_json(group, "layout")
+    columns = {}
+    for name, parameters in layout["samples"].items():
+        rows, ln_b, error, snr, ln_compound, counts = group[f"{name}/estimates"][()]
+        rows, counts = rows.astype(int), counts.astype(int)
+        samples = dict(zip(parameters, group[f"{name}/samples"][()], strict=True))
+        if "geocent_time" in samples:
+            samples["geocent_time"] = samples["geocent_time"] + np.repeat(time[rows], counts)
+        columns[name] = Column(rows, ln_b, error, snr, ln_compound, counts, samples)
+    return WindowTable(tuple(layout["names"]), time, stands_for, columns)
