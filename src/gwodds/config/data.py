@@ -23,10 +23,18 @@ class DataConfig(Section):
     """The channel to read, by detector, where a file holds several strain channels."""
     quality: Annotated[tuple[str, ...], BeforeValidator(listed)] = ("CBC_CAT1", "CBC_CAT2")
     """Flags of the files' quality masks that data must pass."""
+    observing_only: bool = True
+    """Leave out time in which a frame file's state vector says that the detector was not
+    observing."""
     segment_lists: SegmentLists = {}
     """Files of GPS start and end times outside which nothing is used: for all, or by detector."""
     veto_lists: SegmentLists = {}
     """Files of GPS start and end times to leave out: for all, or by detector."""
+    flags: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    """The flags to read from a segment or veto list that holds several for one detector."""
+    bands: dict[Detector, tuple[float, float]] = {}
+    """The lowest and highest frequency to use, by detector, where one has less than the band of
+    `segments`."""
     psd: dict[Detector, ConfigPath] = {}
     """A file of frequency and PSD, by detector, in place of the estimate or the design curve."""
     asd: dict[Detector, ConfigPath] = {}
@@ -40,7 +48,7 @@ class DataConfig(Section):
     @model_validator(mode="after")
     def _fits_source(self) -> Self:
         unused = {
-            "simulation": ("files", "channels", "segment_lists", "veto_lists"),
+            "simulation": ("files", "channels", "segment_lists", "veto_lists", "flags", "bands"),
             "files": ("simulation",),
             "gwosc": ("files", "channels", "simulation"),
         }
@@ -49,6 +57,9 @@ class DataConfig(Section):
                 raise ValueError(f"`{key}` has no meaning with `source: {self.source}`")
         if both := sorted(self.psd.keys() & self.asd.keys()):
             raise ValueError(f"{both[0]} has both a `psd` and an `asd`; give one")
+        for name, (low, high) in self.bands.items():
+            if not 0 <= 2 * low <= high:
+                raise ValueError(f"`bands` of {name} must end at least twice as high as it starts")
         return self
 
 
@@ -83,7 +94,13 @@ class CandidateConfig(Section):
     gps: Text | None = None
     """The window's centre: GPS, UTC or an event's name. By default, the event called `name`."""
     table: ConfigPath | None = None
-    """A table with a column `gps` (or `time`, `utc`, `event`) and optionally `name`."""
+    """A table, a GraceDB event or superevent, a `coinc.xml`, or PyCBC's or 4-OGC's HDF5 file."""
+    loudest: int | None = Field(default=None, ge=1)
+    """Take only this many of the table's rows: those of lowest false-alarm rate, or else highest
+    SNR."""
+    chirp_mass: float | None = Field(default=None, gt=0)
+    """The detector-frame chirp mass that a search reported. Well outside the signal prior, the
+    candidate is not scored."""
     kind: Literal["signal", "glitch", "sine_gaussian", "quasi_coherent_glitch", "noise"] | None = (
         None
     )
@@ -108,9 +125,13 @@ class CandidateConfig(Section):
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
         given = [key for key, value in self if value not in (None, {})]
-        if not given:
+        if not set(given) - {"loudest", "chirp_mass"}:
             raise ValueError("give a `name`, a `gps` time or a `table`")
-        if self.table and len(given) > 1:
+        if self.loudest and not self.table:
+            raise ValueError("`loudest` is for a `table`")
+        if self.kind and self.chirp_mass:
+            raise ValueError("a simulated candidate's `chirp_mass` belongs under `parameters`")
+        if self.table and set(given) - {"table", "loudest"}:
             raise ValueError("`table` stands alone; put other candidates in entries of their own")
         if not self.kind and (simulated := {"detector", "snr", "parameters"}.intersection(given)):
             raise ValueError(f"`{min(simulated)}` is for a simulated candidate, with a `kind`")

@@ -5,7 +5,7 @@ another. `records` is JSON: everything else, and where each segment's spectra be
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,11 @@ _SCALARS = (
     "minimum_frequency",
     "maximum_frequency",
 )
+# What is stored. A field that is added to one of these classes changes no file until it is listed.
+_WINDOW = ("name", "start", "end")
+_INJECTION = ("family", "detector", "parameters", "snr")
+_NOISE = ("variance", "excess_kurtosis", "p_value", "averages", "rejected", "drift")
+_GATE = ("start", "end", "snr")
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,15 @@ def write_segments(path: Path, segments: Iterable[Segment]) -> None:
             if not np.array_equal(psd, last_psd):
                 last_psd, psd_offset = psd, _append(file, "psd", psd)
             entries.append(
-                {name: getattr(segment, name) for name in ("name", "detectors", *_SCALARS)}
+                _fields(segment, ("name", "detectors", *_SCALARS))
                 | {
-                    "windows": [vars(window) for window in segment.windows],
-                    "injections": [vars(injection) for injection in segment.injections],
-                    "noise": {name: asdict(noise) for name, noise in segment.noise.items()},
+                    "windows": [_fields(window, _WINDOW) for window in segment.windows],
+                    "injections": [_fields(each, _INJECTION) for each in segment.injections],
+                    "noise": {
+                        name: _fields(noise, _NOISE)
+                        | {"gates": [_fields(gate, _GATE) for gate in noise.gates]}
+                        for name, noise in segment.noise.items()
+                    },
                     "bins": strain.shape[1],
                     "offsets": {"strain": _append(file, "strain", strain), "psd": psd_offset},
                 }
@@ -65,8 +74,12 @@ def read_segments(path: Path, names: Collection[str] | None = None) -> Iterator[
     with open_hdf5(path, _KIND) as file:
         for entry in get_json(file, "records"):
             if names is None or entry["name"] in names:
+                record = _record(entry)
                 yield Segment(
-                    **{name: entry[name] for name in _SCALARS} | vars(_record(entry)),
+                    **_picked(entry, ("name", *_SCALARS)),
+                    windows=record.windows,
+                    injections=record.injections,
+                    noise=record.noise,
                     strain=_spectra(file, "strain", entry, complex),
                     psd=_spectra(file, "psd", entry, float),
                 )
@@ -76,6 +89,14 @@ def read_records(path: Path) -> list[SegmentRecord]:
     """The windows, truths and diagnostics of the stored segments, without reading spectra."""
     with open_hdf5(path, _KIND) as file:
         return [_record(entry) for entry in get_json(file, "records")]
+
+
+def _fields(value: object, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in names}
+
+
+def _picked(entry: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: entry[name] for name in names}
 
 
 def _append(file: h5py.File, name: str, values: np.ndarray) -> int:
@@ -101,10 +122,13 @@ def _record(entry: Any) -> SegmentRecord:
         entry["name"],
         entry["start_time"],
         entry["duration"],
-        tuple(Window(**window) for window in entry["windows"]),
-        tuple(Injection(**injection) for injection in entry["injections"]),
+        tuple(Window(**_picked(window, _WINDOW)) for window in entry["windows"]),
+        tuple(Injection(**_picked(each, _INJECTION)) for each in entry["injections"]),
         {
-            name: NoiseDiagnostics(**noise | {"gates": tuple(Gate(**g) for g in noise["gates"])})
+            name: NoiseDiagnostics(
+                **_picked(noise, _NOISE),
+                gates=tuple(Gate(**_picked(gate, _GATE)) for gate in noise["gates"]),
+            )
             for name, noise in entry["noise"].items()
         },
     )

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, Self
 
+from gwodds.caveats import Caveat
 from gwodds.segments.segment import Window
 
 Span = tuple[int, int]
 """Start and end in whole GPS seconds."""
+Intervals = tuple[tuple[float, float], ...]
+"""Open ranges of frequency, in order. The last may end at infinity."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Excerpt:
 
     detector: str
     path: str
-    stamp: str
+    fingerprint: str
     digest: str
     start: int
     end: int
@@ -37,19 +41,59 @@ class SegmentSpec:
     """The user's name for a candidate."""
     excerpts: tuple[Excerpt, ...] = field(default=(), repr=False)
     """The real data behind the segment and its PSD."""
+    removed: Mapping[str, Intervals] = field(default_factory=dict, hash=False)
+    """The parts of the band that are left out, for each detector that has any."""
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """Those whose real data it holds. A simulated segment holds all, and names none here."""
+        return tuple(dict.fromkeys(excerpt.detector for excerpt in self.excerpts))
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, from which `from_json` makes an equal spec."""
-        return vars(self) | {
-            "windows": [list(vars(window).values()) for window in self.windows],
-            "excerpts": [list(vars(excerpt).values()) for excerpt in self.excerpts],
+        removed = {
+            name: [[low, None if high == inf else high] for low, high in intervals]
+            for name, intervals in self.removed.items()
         }
+        return {
+            "name": self.name,
+            "key": self.key,
+            "start_time": self.start_time,
+            "duration": self.duration,
+            "windows": [[each.name, each.start, each.end] for each in self.windows],
+            "label": self.label,
+            "excerpts": [
+                [each.detector, each.path, each.fingerprint, each.digest, each.start, each.end]
+                for each in self.excerpts
+            ],
+        } | ({"removed": removed} if removed else {})
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
-        windows = tuple(Window(*values) for values in data["windows"])
-        excerpts = tuple(Excerpt(*values) for values in data["excerpts"])
-        return cls(**{**data, "windows": windows, "excerpts": excerpts})
+        return cls(
+            name=data["name"],
+            key=data["key"],
+            start_time=data["start_time"],
+            duration=data["duration"],
+            windows=tuple(Window(*values) for values in data["windows"]),
+            label=data["label"],
+            excerpts=tuple(Excerpt(*values) for values in data["excerpts"]),
+            removed={
+                name: tuple((low, inf if high is None else high) for low, high in intervals)
+                for name, intervals in data.get("removed", {}).items()
+            },
+        )
+
+
+@dataclass(frozen=True)
+class NotScored:
+    """A candidate that is left out."""
+
+    name: str
+    """The user's name for it."""
+    gps: float
+    reason: str
+    """With its cure."""
 
 
 @dataclass(frozen=True)
@@ -71,3 +115,6 @@ class SegmentPlan:
     accounting: tuple[TimeUse, ...]
     """Adds up to the time in which any detector has data."""
     warnings: tuple[str, ...] = ()
+    not_scored: tuple[NotScored, ...] = ()
+    candidate_warnings: Mapping[str, tuple[Caveat, ...]] = field(default_factory=dict)
+    """By the name of a candidate's window."""

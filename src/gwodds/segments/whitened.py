@@ -16,7 +16,7 @@ from gwodds.arrays import Booleans, Complexes, Floats
 from gwodds.config.data import SegmentsConfig
 from gwodds.segments.layout import sampling_frequency
 from gwodds.segments.segment import Injection, NoiseDiagnostics, Segment
-from gwodds.segments.spec import SegmentSpec
+from gwodds.segments.spec import Intervals, SegmentSpec
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,13 @@ class Grid:
     rate: int
     minimum_frequency: float
     maximum_frequency: float
+    removed: Intervals = ()
+    """What one detector lacks of the band."""
 
     @classmethod
-    def of(cls, settings: SegmentsConfig, duration: int) -> Self:
+    def of(cls, settings: SegmentsConfig, duration: int, removed: Intervals = ()) -> Self:
         band = settings.minimum_frequency, settings.maximum_frequency
-        return cls(duration, sampling_frequency(settings), *band)
+        return cls(duration, sampling_frequency(settings), *band, removed)
 
     @cached_property
     def frequencies(self) -> Floats:
@@ -40,7 +42,8 @@ class Grid:
     @cached_property
     def in_band(self) -> Booleans:
         frequencies = self.frequencies
-        return (frequencies >= self.minimum_frequency) & (frequencies <= self.maximum_frequency)
+        inside = (frequencies >= self.minimum_frequency) & (frequencies <= self.maximum_frequency)
+        return inside & outside(frequencies, self.removed)
 
     def banded(self, psd: Floats) -> Floats:
         """`psd`, infinite outside the band."""
@@ -52,7 +55,7 @@ class Grid:
 
     def colour(self, white: Complexes, psd: Floats) -> Complexes:
         """The strain of a whitened spectrum."""
-        return white * np.sqrt(self.duration / 4 * np.where(self.in_band, psd, 0))
+        return white * np.sqrt(self.duration / 4 * np.where(self.in_band & (psd < np.inf), psd, 0))
 
     def white_noise(self, rng: np.random.Generator) -> Complexes:
         return rng.standard_normal(2 * self.frequencies.size).view(complex)
@@ -80,6 +83,14 @@ class Grid:
             injections,
             noise,
         )
+
+
+def outside(frequencies: Floats, intervals: Intervals) -> Booleans:
+    """Which of `frequencies` lie in none of `intervals`."""
+    kept = np.ones(frequencies.shape, dtype=bool)
+    for low, high in intervals:
+        kept &= (frequencies <= low) | (frequencies >= high)
+    return kept
 
 
 def gaussianity(white: Complexes, grid: Grid, live: float = 1.0) -> NoiseDiagnostics:

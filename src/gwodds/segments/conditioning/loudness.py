@@ -7,7 +7,7 @@ from scipy import fft
 
 from gwodds.arrays import Complexes, Floats
 from gwodds.model.sine_gaussian import sine_gaussian_spectrum
-from gwodds.segments.whitened import Grid
+from gwodds.segments.whitened import Grid, outside
 
 LOUD = 6.5
 """Gaussian noise reaches this loudness once in a few days."""
@@ -26,6 +26,9 @@ def loudness(white: Complexes, grid: Grid) -> Floats:
 def _tiles(grid: Grid) -> Floats:
     count = int(_QUALITY * np.log(grid.maximum_frequency / grid.minimum_frequency)) + 1
     centres = np.geomspace(1.2 * grid.minimum_frequency, 0.8 * grid.maximum_frequency, count)
+    if grid.removed:
+        centres = np.geomspace(*grid.frequencies[grid.in_band][[0, -1]] * (1.2, 0.8), count)
+        centres = centres[outside(centres, grid.removed)]
     shapes = sine_gaussian_spectrum(grid.frequencies, centres[:, None], _QUALITY) * grid.in_band
     shapes[shapes < 1e-9] = 0  # Subnormal numbers are slow.
     return (shapes / np.linalg.norm(shapes, axis=1, keepdims=True))[:, :-1].astype(np.float32)

@@ -14,7 +14,7 @@ from scipy import fft, ndimage, special
 from gwodds.arrays import Booleans, Complexes, Floats
 from gwodds.segments.conditioning.curves import NoiseCurve
 from gwodds.segments.conditioning.loudness import LOUD, loudness
-from gwodds.segments.whitened import Grid
+from gwodds.segments.whitened import Grid, outside
 
 _SMOOTHING_BINS = 17
 _LINE_PROBABILITY = 1e-4
@@ -44,6 +44,7 @@ def model_noise(
         return NoiseModel(given, 0, 0, 1.0)
     # Below this the high-pass filter, and at the Nyquist frequency the resampling, take power.
     kept = (grid.frequencies >= 0.8 * grid.minimum_frequency) & (grid.frequencies < grid.rate / 2)
+    kept &= outside(grid.frequencies, grid.removed)
     taper = np.sin(np.pi * np.arange(stretches.shape[1]) / stretches.shape[1]) ** 2
     spectra = fft.rfft(stretches * taper) * np.sqrt(2 / (grid.duration * _HANN_POWER)) / grid.rate
     power = np.abs(spectra[_quiet(spectra, kept, grid)][:, kept]) ** 2

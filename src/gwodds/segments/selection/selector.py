@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+from gwodds.caveats import Caveat
 from gwodds.config.data import MAX_CONTEXT
 from gwodds.config.root import Config
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
+from gwodds.io.versions import stage_digest
 from gwodds.segments import layout
 from gwodds.segments.conditioning.conditioner import Conditioner
 from gwodds.segments.conditioning.curves import given_curves
@@ -18,18 +20,18 @@ from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
 from gwodds.segments.selection.validity import ValidTime, spans
 from gwodds.segments.snr_loss import check_duration
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, Span, TimeUse
-from gwodds.segments.strain.download import strain_files
-from gwodds.segments.strain.index import FileIndex, index_files
-from gwodds.segments.strain.listing import list_files
+from gwodds.segments.strain.available import AvailableStrain, available_strain
 
 MIN_SPECTRA = 3
 _DAY = 86400
+_SETTINGS = ("duration", "window", "minimum_frequency", "maximum_frequency", "psd_duration")
+"""The keys of `segments` on which a segment's content depends."""
 
 
 def plan_real(config: Config) -> SegmentPlan:
     """The plan of `source: files`, or of `source: gwosc` after its download."""
     listed = read_candidates(config, online=config.data.source == "files")
-    selector = _Selector(config)
+    selector = _Selector(config, available_strain(config, [each.gps for each in listed.candidates]))
     candidates = selector.candidates(listed.candidates)
     context, accounting = selector.context()
     if not context and not candidates and config.context.count != 0:
@@ -43,14 +45,15 @@ def plan_real(config: Config) -> SegmentPlan:
 
 
 class _Selector:
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._time = ValidTime(config, _indexed_files(config))
+    def __init__(self, config: Config, strain: AvailableStrain) -> None:
+        _check_rates(config, strain)
+        self._config, self._strain = config, strain
+        self._time = ValidTime(config, strain.files)
         curves = given_curves(config)
         self._min_spectra = 0 if len(curves) == len(config.detectors) else MIN_SPECTRA
         self._settings_digest = digest(
             config.detectors,
-            config.segments.model_dump(),
+            {key: getattr(config.segments, key) for key in _SETTINGS},
             config.data.drift_correction,
             {name: curve.digest for name, curve in curves.items()},
         )
@@ -103,27 +106,35 @@ class _Selector:
 
     def warnings(
         self, context: Sequence[SegmentSpec], candidates: Sequence[SegmentSpec]
-    ) -> Iterator[str]:
+    ) -> Iterator[Caveat]:
         count = self._config.context.count
         if count is not None and len(context) < count:
-            yield f"The data hold {len(context)} context segments, not the {count} asked for."
+            yield Caveat(
+                "context-short",
+                f"The data hold {len(context)} context segments, not the {count} asked for.",
+            )
         elif count is None and not context:
-            yield "The data hold no context segment."
+            yield Caveat("context-empty", "The data hold no context segment.")
         for coverage in self._time.coverages:
             if sum(file.end - file.start for file in coverage.files) > abs(coverage.recorded):
-                yield f"Some {coverage.detector} files overlap; the longest was used."
+                yield Caveat(
+                    "files-overlap",
+                    f"Some {coverage.detector} files overlap; the longest was used.",
+                )
             if not all(file.failures for file in coverage.files):
-                yield (
+                yield Caveat(
+                    "no-quality-masks",
                     f"Some {coverage.detector} files have no quality or injection masks; only gaps "
-                    "and your own lists cut their data."
+                    "and your own lists cut their data.",
                 )
         times = sorted(spec.start_time for spec in context)
         for spec in candidates:
             near = bisect(times, spec.start_time + _DAY) - bisect(times, spec.start_time - _DAY)
             if near < len(times) / 2:
-                yield (
+                yield Caveat(
+                    "context-distant",
                     f"Most of the context is over a day away from {spec.label!r}, when the "
-                    "detectors may have glitched differently; context.span limits it."
+                    "detectors may have glitched differently; context.span limits it.",
                 )
                 break
 
@@ -140,7 +151,11 @@ class _Selector:
         slots = list(islice(inside, MAX_CONTEXT + 1))
         if len(slots) > MAX_CONTEXT:
             raise InputError(f"the data hold over {MAX_CONTEXT:,} segments; set a context.span")
-        return slots if context.scan else sorted(slots, key=lambda slot: derive_seed(slot.name))
+        if not context.scan:
+            slots.sort(
+                key=lambda slot: (self._strain.context_rank(slot.needs), derive_seed(slot.name))
+            )
+        return slots
 
     def _within(self, slot: layout.Slot, low: float, high: float) -> layout.Slot | None:
         if not self._config.context.scan:
@@ -168,27 +183,23 @@ class _Selector:
             for piece in pieces
             for excerpt in coverage.excerpts(piece)
         )
-        key = digest(
+        key = stage_digest(
+            "segments",
             self._settings_digest,
             (slot.name, slot.start_time, slot.duration),
             [(window.start, window.end) for window in slot.windows],
             [(excerpt.digest, excerpt.start, excerpt.end) for excerpt in excerpts],
         )
-        return SegmentSpec(key=key, label=label, excerpts=excerpts, **vars(slot))
+        return SegmentSpec(
+            slot.name, key, slot.start_time, slot.duration, slot.windows, label, excerpts
+        )
 
 
-def _indexed_files(config: Config) -> dict[str, list[FileIndex]]:
-    if config.data.source == "gwosc":
-        paths = strain_files(config, online=False)
-    else:
-        patterns = config.data.files
-        paths = {name: list_files(patterns.get(name, ()), name) for name in config.detectors}
-    files = index_files(paths, config.data.channels, config.outdir / "strain-index.json")
+def _check_rates(config: Config, strain: AvailableStrain) -> None:
     top = config.segments.maximum_frequency
-    for file in (file for found in files.values() for file in found):
+    for file in (file for found in strain.files.values() for file in found):
         if file.rate < 2 * top:
             raise InputError(
                 f"{file.path} is sampled at {file.rate} Hz, too slowly for a "
                 f"segments.maximum_frequency of {top:g} Hz"
             )
-    return files

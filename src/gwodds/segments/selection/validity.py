@@ -54,13 +54,16 @@ class Coverage:
         last = bisect_right(self._parts, piece[1] - 1, key=lambda part: part[0])
         for start, end, file in self._parts[first:last]:
             start, end = max(start, piece[0]), min(end, piece[1])
-            yield Excerpt(self.detector, file.path, file.stamp, file.digest, start, end)
+            yield Excerpt(self.detector, file.path, file.fingerprint, file.digest, start, end)
 
-    def cuts(self, quality: Sequence[str]) -> Iterator[Cut]:
+    def cuts(self, quality: Sequence[str], *, observing_only: bool) -> Iterator[Cut]:
         """What the files themselves rule out."""
         name = self.detector
         yield Cut(f"{name} has no data", spans([_ALWAYS]) - self.recorded)
         yield Cut(f"{name} has a gap (NaN or constant strain)", self.recorded - self.finite)
+        if observing_only:
+            reason = f"{name} is not in observing mode (data.observing_only)"
+            yield Cut(reason, self._failing(["OBSERVING"]))
         for flag in ("DATA", *quality):
             yield Cut(f"{name} fails the quality flag {flag}", self._failing([flag]))
         transient = [flag for flag in INJECTION_BITS if "_CW_" not in flag]
@@ -84,7 +87,11 @@ class ValidTime:
     def __init__(self, config: Config, files: Mapping[str, Sequence[FileIndex]]) -> None:
         self.coverages = [Coverage(detector, files[detector]) for detector in config.detectors]
         quality = _quality_flags(config.data.quality, files)
-        self._cuts = [cut for coverage in self.coverages for cut in coverage.cuts(quality)]
+        self._cuts = [
+            cut
+            for coverage in self.coverages
+            for cut in coverage.cuts(quality, observing_only=config.data.observing_only)
+        ]
         self._cuts += _user_cuts(config)
         self.valid = spans(s for coverage in self.coverages for s in coverage.recorded)
         self.left_out: list[TimeUse] = []
@@ -118,13 +125,18 @@ class ValidTime:
 
 
 def _user_cuts(config: Config) -> Iterator[Cut]:
+    flags = config.data.flags
     for detector in config.detectors:
         if paths := config.data.segment_lists.get(detector):
-            listed = spans(row for path in paths for row in read_segment_list(path))
+            listed = spans(
+                row for path in paths for row in read_segment_list(path, detector, flags)
+            )
             whole = spans((math.ceil(start), math.floor(end)) for start, end in listed)
             yield Cut(f"{detector} is outside its segment lists", spans([_ALWAYS]) - whole)
         for path in config.data.veto_lists.get(detector, ()):
-            whole = spans((math.floor(a), math.ceil(b)) for a, b in read_segment_list(path))
+            whole = spans(
+                (math.floor(a), math.ceil(b)) for a, b in read_segment_list(path, detector, flags)
+            )
             yield Cut(f"{detector} is vetoed by {path.name}", whole)
 
 
