@@ -1,11 +1,13 @@
 import bilby
+import dynesty
 import numpy as np
 import pytest
 from bilby.core.prior import Constraint, Gaussian, Uniform
+from bilby.core.utils import random
 from evidences.problems import SHAPE, SOURCE, TRIGGER, generator, reference_priors, simulated
 
 import gwodds
-from gwodds.evidences.tuned.samplers import importance
+from gwodds.evidences.tuned.samplers import importance, nested
 
 QUICK = {"sampler": "importance", "target_error": 0.1, "samples": 50}
 
@@ -116,6 +118,23 @@ def test_importance_hands_over_to_dynesty_and_says_so(monkeypatch):
     assert handed.ln_bayes_factor == pytest.approx(expected, abs=3 * handed.ln_bayes_factor_error)
 
 
+def test_dynesty_gets_quick_sums_without_being_patched(monkeypatch):
+    original, quick, untouched = dynesty.utils.logsumexp, nested._logsumexp, []
+
+    def watching(a, b):
+        untouched.append(dynesty.utils.logsumexp is original)
+        return quick(a, b)
+
+    monkeypatch.setattr(nested, "_logsumexp", watching)
+    gwodds.evidence(simulated(0), reference_priors(), "glitch-H1", live_points=20, samples=10)
+    assert len(untouched) > 20 and all(untouched)
+
+
+def test_a_composite_hypothesis_is_refused_with_its_parts():
+    with pytest.raises(gwodds.InputError, match="ask for signal or glitch-H1"):
+        gwodds.evidence(simulated(0), reference_priors(), "signal+glitch-H1")
+
+
 def test_tuned_likelihood_is_a_deterministic_bilby_likelihood():
     interferometers, shape = simulated(0, snr=30), {name: SOURCE[name] for name in SHAPE}
     likelihood = gwodds.TunedLikelihood(interferometers, reference_priors())
@@ -136,9 +155,11 @@ def test_full_and_tuned_likelihoods_agree():
     time = Uniform(SOURCE["geocent_time"] - 0.02, SOURCE["geocent_time"] + 0.02)
     priors = reference_priors(geocent_time=time, luminosity_distance=25_000.0, **shape)
     tuned = gwodds.evidence(interferometers, priors, "signal", sampler="importance")
+    generator, state = random.rng, random.rng.bit_generator.state
     full = gwodds.evidence(
         interferometers, priors, "signal", likelihood="full", live_points=50, samples=30
     )
+    assert random.rng is generator and generator.bit_generator.state == state
     assert tuned.ln_bayes_factor > 3 * full.ln_bayes_factor_error  # or any small value would pass
     assert abs(full.ln_bayes_factor - tuned.ln_bayes_factor) < 3 * full.ln_bayes_factor_error
     assert full.ln_noise_evidence == tuned.ln_noise_evidence

@@ -99,7 +99,7 @@ def toy_batch(
 
 
 def table_i_batch(config, count, rng, signal=0.02, **options):
-    """Windows with the paper's glitch fractions and power prior_tables."""
+    """Windows with the paper's glitch fractions and power laws."""
     holds = draw_contents(
         config, {"signal": signal, "glitch-H1": 0.6, "glitch-L1": 0.4}, count, rng
     )

@@ -15,6 +15,7 @@ from gwodds.model.families import (
     load_family,
     registered,
 )
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 
 SamplerName = Literal["dynesty", "importance"]
 PriorSource = dict[str, str | float] | ConfigPath
@@ -63,7 +64,7 @@ class EvidenceConfig(Section):
     """The sampler for candidates."""
     likelihood: Literal["tuned", "full"] = "tuned"
     """`full` is bilby's likelihood with dynesty: precession, any LAL approximant, hours a job."""
-    approximant: str = "IMRPhenomXAS"
+    approximant: str = DEFAULT_APPROXIMANT
     """The LAL waveform model. Under the full likelihood the default is IMRPhenomPv2."""
     glitch_families: FamilyEntries = (BINARY.name,)
     """The glitch hypotheses of each detector: `binary`, and any other family's name or the path of

@@ -15,6 +15,7 @@ from gwodds.evidences.interferometers import to_segment, tuned_segment
 from gwodds.evidences.result import Evidence
 from gwodds.evidences.tuned.prior_checks import tabulate_priors
 from gwodds.model.families import source_family
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis, parse_hypothesis
 from gwodds.segments.segment import Segment
 
@@ -25,7 +26,7 @@ def evidence(
     interferometers: InterferometerList,
     priors: PriorDict,
     hypothesis: str,
-    approximant: str = "IMRPhenomXAS",
+    approximant: str = DEFAULT_APPROXIMANT,
     sampler: str = "dynesty",
     seed: int = 0,
     *,

@@ -14,6 +14,7 @@ from gwodds.evidences.interferometers import tuned_inputs
 from gwodds.evidences.tuned.samplers.exploration import explore_if_loud
 from gwodds.evidences.tuned.sampling import marginal_likelihood
 from gwodds.evidences.tuned.template_batch import TemplateBatch
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
 
 
@@ -35,7 +36,7 @@ class TunedLikelihood(bilby.Likelihood):
         interferometers: InterferometerList,
         priors: PriorDict,
         hypothesis: str = "signal",
-        approximant: str = "IMRPhenomXAS",
+        approximant: str = DEFAULT_APPROXIMANT,
         seed: int = 0,
     ) -> None:
         super().__init__()

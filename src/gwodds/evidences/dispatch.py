@@ -157,6 +157,8 @@ def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) 
 def _build_tables(family: str, prior: PriorText) -> "Tables":
     from gwodds.evidences.tuned.prior_checks import tabulate_priors
     from gwodds.model.families import source_family
-    from gwodds.model.families.binary import APPROXIMANTS
+    from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 
-    return tabulate_priors(prior_dict(prior), source_family(family).waveform_model(APPROXIMANTS[0]))
+    return tabulate_priors(
+        prior_dict(prior), source_family(family).waveform_model(DEFAULT_APPROXIMANT)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from gwodds.arrays import Complexes, Floats
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")  # type: ignore[call-overload]
+@numba.njit(cache=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
 def unwrap(waveforms: Complexes, frequencies: Floats, chirps: Floats) -> tuple[Floats, Floats]:
     """Amplitude and continuous phase, in cycles, at all frequencies but the first.
 

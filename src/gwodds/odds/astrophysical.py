@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
+from gwodds.caveats import Caveat
 from gwodds.io.digests import derive_seed
 from gwodds.model.hypotheses import GAUSSIAN
 from gwodds.odds.coherence import ln_b_coherence, ln_bcr
@@ -23,8 +24,11 @@ from gwodds.population.windows import Windows
 _GOOD_ERROR = 0.05
 """The Monte Carlo error in ln odds beyond which a candidate gets draws of its own."""
 _GOOD_ERROR_ON_THE_WAY = 0.2
+"""The same for part of the context, whose odds are only plotted."""
 _OWN_DRAWS = 8192
+"""Aimed draws that meet `_GOOD_ERROR` even if only one in ten counts."""
 _LARGE_ERROR = 1.0
+"""An error in ln odds, a factor of e, that is warned of unless ln odds is ten times larger."""
 
 
 def score_candidates(
@@ -104,9 +108,11 @@ def describe(
         noise_shares=_noise_shares(integrals),
         prior_shifts=_prior_shifts(integrals, context.model.coordinates),
     )
-    warnings = [*window.warnings.get(odds.name, ()), *_starvation(integrals)]
+    warnings = [*window.warnings_of(odds.name), *_starvation(integrals)]
     if odds.ln_odds_error > max(_LARGE_ERROR, abs(odds.ln_odds) / 10):
-        warnings.append(f"The error of ln odds is large: {odds.ln_odds_error:.1f}.")
+        warnings.append(
+            Caveat("large-error", f"The error of ln odds is large: {odds.ln_odds_error:.1f}.")
+        )
     return replace(odds, warnings=tuple(warnings))
 
 
@@ -119,13 +125,18 @@ def _conditional_range(integrals: Integrals) -> tuple[float, float]:
 def _noise_shares(integrals: Integrals) -> dict[str, float]:
     """The probability of each sub-hypothesis of Eq. 8, given that there is no signal."""
     options = [
-        [(name, part[0] / sum(parts.values())[0]) for name, part in parts.items()]  # type: ignore[index]
-        for parts in integrals.terms.detectors
+        [
+            (each, parts[each.name][0] / sum(parts.values())[0])  # type: ignore[index]
+            for each in (GAUSSIAN, *group.hypotheses)
+        ]
+        for group, parts in zip(
+            integrals.likelihood.model.detectors, integrals.terms.detectors, strict=True
+        )
     ]
     shares = {}
     for choice in product(*options):
-        label = "+".join(name for name, _ in choice if name != GAUSSIAN.name) or GAUSSIAN.name
-        shares[label] = float(integrals.noise[0] @ math.prod(share for _, share in choice))
+        whole = sum((each for each, _ in choice), GAUSSIAN)
+        shares[whole.name] = float(integrals.noise[0] @ math.prod(share for _, share in choice))
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
@@ -133,13 +144,13 @@ def _prior_shifts(integrals: Integrals, names: Sequence[str]) -> dict[str, tuple
     """Moving a prior N(0, 1) to N(±1, 1) multiplies both integrands by exp(±z)."""
     points = integrals.draws.points
     down, up = (
-        np.log((integrals.signal[0] @ tilt) / (integrals.noise[0] @ tilt))
-        for tilt in (softmax(-points, axis=0), softmax(points, axis=0))
+        np.log((integrals.signal[0] @ weights) / (integrals.noise[0] @ weights))
+        for weights in (softmax(-points, axis=0), softmax(points, axis=0))
     )
     return {name: (float(down[i]), float(up[i])) for i, name in enumerate(names)}
 
 
-def _starvation(integrals: Integrals) -> Iterator[str]:
+def _starvation(integrals: Integrals) -> Iterator[Caveat]:
     influences = integrals.influences()
     for name, efficiency in integrals.efficiencies().items():
         samples, influence = integrals.terms.samples[name], influences[name][0]
@@ -147,7 +158,8 @@ def _starvation(integrals: Integrals) -> Iterator[str]:
             count = samples.stops[0] - samples.starts[0]
             effective = count * np.average(efficiency[0], weights=influence)
             if effective < FEWEST_EFFECTIVE_SAMPLES:
-                yield (
+                yield Caveat(
+                    "candidate-few-samples",
                     f"{name}: recycling leaves {effective:.1f} effective samples, because the "
-                    "candidate lies where the population is thin. The odds may be far off."
+                    "candidate lies where the population is thin. The odds may be far off.",
                 )

@@ -6,20 +6,23 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.config.population import OddsConfig
-from gwodds.model.hypotheses import SIGNAL
+from gwodds.model.equations import ln_coherence_factor, ln_coherence_ratio
+from gwodds.model.families import BINARY
+from gwodds.model.hypotheses import DETECTORS, SIGNAL, Hypothesis, parse_hypothesis
 
 
-def _glitches(ln_b: Mapping[str, Floats]) -> Floats:
-    return np.array([each for name, each in ln_b.items() if name.startswith("glitch-")])
+def _binary_glitches(ln_b: Mapping[str, Floats]) -> Floats:
+    """A row for each detector."""
+    wanted = {Hypothesis.of(BINARY.key, detector) for detector in DETECTORS}
+    return np.array([each for name, each in ln_b.items() if parse_hypothesis(name) in wanted])
 
 
 def ln_b_coherence(ln_b: Mapping[str, Floats]) -> Floats:
-    """Eq. 16: a signal against a glitch in every detector."""
-    return ln_b[SIGNAL.name] - _glitches(ln_b).sum(axis=0)
+    """Eq. 16, from Bayes factors by hypothesis."""
+    return ln_coherence_factor(ln_b[SIGNAL.name], _binary_glitches(ln_b))
 
 
 def ln_bcr(ln_b: Mapping[str, Floats], settings: OddsConfig) -> Floats:
-    """Eq. 17: a signal against a glitch or Gaussian noise in each detector, at fixed fractions."""
+    """Eq. 17, from Bayes factors by hypothesis."""
     alpha, beta = settings.bcr_alpha, settings.bcr_beta
-    noise = np.logaddexp(np.log(beta) + _glitches(ln_b), np.log1p(-beta))
-    return np.log(alpha) + ln_b[SIGNAL.name] - noise.sum(axis=0)
+    return ln_coherence_ratio(ln_b[SIGNAL.name], _binary_glitches(ln_b), alpha, beta)

@@ -17,13 +17,15 @@ from gwodds.population.windows import Windows
 _GOOD_ERROR = 0.15
 """Beyond this Monte Carlo error a window dominates the posterior, and gets a fit without it."""
 _MOST_REFITS = 6
+"""Each costs as much as the fit itself."""
 _REFIT_BUDGET = 30_000
 """Windows in all those fits together. Any window that is passed over keeps its larger error."""
-_OWN_DRAWS = 4096
+_REFIT_DRAWS = 4096
+"""Half a candidate's, for three times its error."""
 
 
 def score_context(context: Context, posterior: HyperPosterior) -> ContextOdds:
-    """Leave-one-out odds. Echoes, which the posterior has not seen, are scored like candidates."""
+    """Leave-one-out odds. Clustered windows are not in the fit, and are scored like candidates."""
     model, windows, draws = context.model, context.windows, posterior.draws
     ln_odds, own_error, error = np.zeros((3, len(windows)))
     probabilities = {each.name: np.zeros(len(windows)) for each in model.hypotheses}
@@ -52,7 +54,9 @@ def score_context(context: Context, posterior: HyperPosterior) -> ContextOdds:
         rng = np.random.default_rng(derive_seed(context.seed, "leave out", windows.names[row]))
         others, window = windows.subset(counted[counted != row]), windows.subset([row])
         record(
-            np.array([row]), window, integrate_afresh(model, others, window, draws, _OWN_DRAWS, rng)
+            np.array([row]),
+            window,
+            integrate_afresh(model, others, window, draws, _REFIT_DRAWS, rng),
         )
 
     return ContextOdds(

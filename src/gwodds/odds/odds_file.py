@@ -9,6 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from gwodds.arrays import Floats, Integers
+from gwodds.caveats import codes
+from gwodds.evidences.notes import RELEASED_PHRASES, restored
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 
 
@@ -119,15 +121,31 @@ class Odds:
     """About the run as a whole. The hyper-posterior and each candidate have their own."""
 
 
+# The stored fields. One that is added must be optional to the reader.
+_CANDIDATE = (
+    "name", "ln_odds", "errors", "ln_bcr", "ln_b_coherence", "ln_bayes_factors",
+    "ln_bayes_factor_errors", "by_context", "ln_odds_range", "noise_shares", "prior_shifts",
+    "left_out", "warnings",
+)  # fmt: skip
+_ERRORS = ("evidences", "hyper_posterior", "recycling")
 _COLUMNS = ("time", "ln_odds", "ln_odds_error", "ln_bcr", "ln_b_coherence", "echo_of")
 _BY_HYPOTHESIS = ("ln_bayes_factors", "probabilities")
+
+_RELEASED_PHRASES = {
+    "context window(s) carry warnings": "context-evidence-warnings",  # It quotes one of theirs.
+    "With one detector": "one-detector",
+    "The error of ln odds is large": "large-error",
+    "candidate lies where the population is thin": "candidate-few-samples",
+    **RELEASED_PHRASES,
+}
 
 
 def write_odds(path: Path, odds: Odds) -> None:
     """Store the candidates as JSON and the context as columns."""
     with create_hdf5(path, "odds") as file:
-        put_json(file, "candidates", [asdict(each) for each in odds.candidates])
+        put_json(file, "candidates", [_stored(each) for each in odds.candidates])
         put_json(file, "warnings", odds.warnings)
+        put_json(file, "warning_codes", codes(odds.warnings))
         context = file.create_group("context")
         put_json(context, "names", list(odds.context.names))
         for column in _COLUMNS:
@@ -145,20 +163,30 @@ def read_odds(path: Path) -> Odds:
         columns = {column: context[column][()] for column in _COLUMNS}
         for column in _BY_HYPOTHESIS:
             columns[column] = {name: values[()] for name, values in context[column].items()}
+        stored_codes = get_json(file, "warning_codes") if "warning_codes" in file else None
         return Odds(
             tuple(_candidate(each) for each in get_json(file, "candidates")),
             ContextOdds(tuple(get_json(context, "names")), **columns),
-            tuple(get_json(file, "warnings")),
+            restored(get_json(file, "warnings"), stored_codes, _RELEASED_PHRASES),
         )
 
 
-def _candidate(stored: dict[str, Any]) -> CandidateOdds:
-    restored: dict[str, Any] = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()
+def _stored(odds: CandidateOdds) -> dict[str, Any]:
+    return {name: getattr(odds, name) for name in _CANDIDATE} | {
+        "errors": {name: getattr(odds.errors, name) for name in _ERRORS},
+        "warning_codes": codes(odds.warnings),
     }
-    restored.update(
-        errors=ErrorBudget(**stored["errors"]),
+
+
+def _candidate(stored: dict[str, Any]) -> CandidateOdds:
+    found: dict[str, Any] = {
+        name: tuple(stored[name]) if isinstance(stored[name], list) else stored[name]
+        for name in _CANDIDATE
+    }
+    found.update(
+        errors=ErrorBudget(*(stored["errors"][name] for name in _ERRORS)),
         by_context=tuple(ContextPoint(*point) for point in stored["by_context"]),
         prior_shifts={name: tuple(pair) for name, pair in stored["prior_shifts"].items()},
+        warnings=restored(stored["warnings"], stored.get("warning_codes"), _RELEASED_PHRASES),
     )
-    return CandidateOdds(**restored)
+    return CandidateOdds(**found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gwodds.caveats import Caveat
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.odds.astrophysical import score_candidates
 from gwodds.odds.leave_one_out import score_context
@@ -15,14 +16,15 @@ _RULED_OUT = -7.0
 """The ln odds below which a rough evidence for a signal moves nothing."""
 
 
-def network_warnings(model: Model) -> tuple[str, ...]:
+def network_warnings(model: Model) -> tuple[Caveat, ...]:
     """What a user must know about odds from this network."""
     if len(model.detectors) > 1:
         return ()
-    return (
+    text = (
         "With one detector there is no coherence to test: the odds rest on the rates and "
-        "populations of signals and glitches alone.",
+        "populations of signals and glitches alone."
     )
+    return (Caveat("one-detector", text),)
 
 
 def score(context: Context, posterior: HyperPosterior, candidates: Windows | None = None) -> Odds:
@@ -35,16 +37,17 @@ def score(context: Context, posterior: HyperPosterior, candidates: Windows | Non
     return Odds(scored, own, (*network_warnings(context.model), *_sampler_warnings(context, own)))
 
 
-def _sampler_warnings(context: Context, scored: ContextOdds) -> Iterator[str]:
+def _sampler_warnings(context: Context, scored: ContextOdds) -> Iterator[Caveat]:
     """The samplers' warnings in the context, but for those on a signal that is ruled out."""
     flagged: dict[str, str] = {}
     for name, ln_odds in zip(scored.names, scored.ln_odds, strict=True):
-        for text in context.windows.warnings.get(name, ()):
-            if ln_odds > _RULED_OUT or not text.startswith(f"{SIGNAL.name}:"):
-                flagged.setdefault(name, text)
+        for hypothesis, texts in context.windows.caveats.get(name, {}).items():
+            if ln_odds > _RULED_OUT or hypothesis != SIGNAL.name:
+                flagged.setdefault(name, f"{hypothesis}: {texts[0]}")
     if flagged:
         name, text = next(iter(flagged.items()))
-        yield (
+        yield Caveat(
+            "context-evidence-warnings",
             f"The evidences of {len(flagged)} context window(s) carry warnings, such as that of "
-            f"{name}, {text}"
+            f"{name}, {text}",
         )

@@ -20,11 +20,14 @@ from gwodds.model.antenna import isotropic_responses
 from gwodds.population.hyperpriors import bilby_prior
 
 CELLS = 256
+"""Five even cells span the narrowest default σ of a population, and the tables stay in cache."""
 _CELLS_BEYOND = 64
+"""Of effective distance, past the largest distance, where the weights vary slowly."""
 _FARTHEST_EFFECTIVE = 12
 """In units of the largest distance. The last cell takes everything beyond."""
 LEAST_WEIGHT = 1e-18
-"""The product of two is still a normal number in single precision."""
+"""The floor of one parameter's weight, even outside the population: it lowers ln B by at most 41.
+The product of two such weights is still a normal number in single precision."""
 
 
 @cache

@@ -38,7 +38,7 @@ class Context:
         return np.flatnonzero(self.counted)[:count]
 
     def subset(self, chosen: Integers | Booleans | Sequence[int] | slice) -> "Context":
-        """The context made of the windows that `chosen` indexes, less any echoes."""
+        """The context made of the windows that `chosen` indexes, less any clustered ones."""
         rows = np.arange(len(self.windows))[chosen]
         rows = rows[self.counted[rows]]
         return replace(self, windows=self.windows.subset(rows), echo_of=self.echo_of[rows])

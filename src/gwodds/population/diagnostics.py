@@ -1,7 +1,7 @@
 """How far the evidences' errors and recycling's finite samples can move the hyper-posterior.
 
 Either error adds a random function of the hyperparameters to ln L. Its mean moves the model's
-evidence. Its slope g in the normal coordinates z tilts the posterior by exp(g · z), which moves any
+evidence. Its slope g in the normal coordinates z weights the posterior by exp(g · z), moving any
 log odds by g · Δz, where Δz is the mean z under the signal term less that under the noise term.
 Slopes come from regression over posterior draws, and the windows' errors are independent.
 """
@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gwodds.arrays import Floats
+from gwodds.caveats import Caveat
 from gwodds.population.hierarchy import Model
 from gwodds.population.hyper_likelihood import Likelihood
 from gwodds.population.hyper_sampler import Draws
@@ -18,10 +19,15 @@ from gwodds.population.recycling import relative_variance
 from gwodds.population.windows import Windows
 
 FEWEST_EFFECTIVE_SAMPLES = 10
+"""With fewer, a recycled evidence is uncertain by a third, and its own error is unreliable."""
 _FEWEST_EFFECTIVE_DRAWS = 500
+"""With fewer, a mean over the hyper-posterior is uncertain by about 5%."""
 _LARGEST_VARIANCE = 1.0
+"""Of the total ln L. Beyond it, the model's evidence is uncertain by more than a factor of e."""
 _LARGEST_SHIFT = 0.5
+"""In standard deviations. A smaller shift widens the posterior's errors by at most an eighth."""
 _POSTERIOR_DRAWS = 512
+"""For the regressions: many more than there are hyperparameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,32 +52,32 @@ class Diagnostics:
     """The mean of g gᵀ that is due to recycling, with the bias of ln L."""
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        found = []
+    def warnings(self) -> tuple[Caveat, ...]:
+        found = {}
         if self.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
-            found.append(
+            found["hyper-posterior-not-converged"] = (
                 f"The hyper-posterior has not converged: it has only {self.effective_draws:.0f} "
                 "effective draws. Use fewer hyperparameters or narrower hyper-priors."
             )
         if self.ln_likelihood_variance > _LARGEST_VARIANCE:
-            found.append(
+            found["recycling-variance"] = (
                 "Recycling leaves the total log likelihood a Monte Carlo variance of "
                 f"{self.ln_likelihood_variance:.1f}, above {_LARGEST_VARIANCE:g}, which blurs the "
                 "model's evidence. Raise evidence.samples, or sample a prior nearer the population."
             )
         if self.posterior_shift > _LARGEST_SHIFT:
-            found.append(
+            found["hyper-posterior-shifted"] = (
                 "Monte Carlo errors may have moved the hyper-posterior by "
                 f"{self.posterior_shift:.1f} standard deviations. Raise evidence.samples and lower "
                 "the evidences' errors."
             )
         if self.starved:
-            found.append(
+            found["context-few-samples"] = (
                 f"Recycling leaves fewer than {FEWEST_EFFECTIVE_SAMPLES} effective samples in "
                 f"{len(self.starved)} context window(s), such as {self.starved[0]}: the fitted "
                 "population is far from the sampling prior there. Raise evidence.samples."
             )
-        return tuple(found)
+        return tuple(Caveat(code, text) for code, text in found.items())
 
 
 def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Generator) -> Diagnostics:

@@ -1,7 +1,7 @@
 """The shapes that one parameter's population can take. A new model is one more entry in SHAPES.
 
 A shape is a log density up to a constant, broadcast over a column of points and rows of
-hyperparameters. `population.py` normalises it.
+hyperparameters. `marginals.py` normalises it.
 """
 
 import runpy

@@ -21,8 +21,10 @@ Batch = Mapping[str, Sequence[Evidence]]
 """The evidences of some windows by hypothesis, in the same order under each."""
 
 _FEWEST_KEPT = 200
+"""Samples a window. Weights as uneven as a tenth still leave twice the fewest that pass."""
 _SAMPLE_BUDGET = 4_000_000
-"""The n-th window keeps this many samples over n, and at least `_FEWEST_KEPT`."""
+"""The n-th window keeps this many samples over n, and at least `_FEWEST_KEPT`: memory then grows
+slowly, and what a window keeps does not depend on how many follow it."""
 
 
 def gather(batches: Iterable[Batch], model: Model) -> Windows:
@@ -30,7 +32,7 @@ def gather(batches: Iterable[Batch], model: Model) -> Windows:
     spans: list[tuple[str, float, float]] = []
     numbers: dict[str, list[tuple[float, ...]]] = {each.name: [] for each in model.hypotheses}
     binned = {name: _Binner(population) for name, population in model.populations.items()}
-    warnings: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    caveats: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
     for batch in batches:
         if missing := [name for name in numbers if name not in batch]:
             raise InputError(f"the evidences lack the hypothesis {missing[0]}")
@@ -43,8 +45,8 @@ def gather(batches: Iterable[Batch], model: Model) -> Windows:
             for each in batch[name]:
                 _check(each, hypothesis, model)
                 numbers[name].append((each.ln_bayes_factor, each.ln_bayes_factor_error, each.snr))
-                for text in each.warnings:
-                    warnings[each.name] += (f"{name}: {text}",)
+                if each.warnings:
+                    caveats[each.name][name] = each.warnings
             if name in binned:
                 binned[name].add(batch[name])
 
@@ -57,7 +59,7 @@ def gather(batches: Iterable[Batch], model: Model) -> Windows:
         ln_b_error={name: each[1] for name, each in columns.items()},
         snr={name: each[2] for name, each in columns.items()},
         samples={name: binned.pop(name).finish() for name in model.populations},
-        warnings=dict(warnings),
+        caveats=dict(caveats),
     )
 
 

@@ -28,7 +28,9 @@ from gwodds.population.marginals import Population, make_population
 from gwodds.segments.segment import Segment
 
 LEAST_FRACTION = 1e-30
+"""Keeps every logarithm finite. No context could tell it from zero."""
 _SEGMENTS_FOR_PSD = 5
+"""Their median PSD is proof against two that a glitch has spoilt."""
 
 
 @dataclass(frozen=True, eq=False)

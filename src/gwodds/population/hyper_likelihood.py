@@ -4,6 +4,7 @@
 
 for detectors k and glitch families f. ln B may be 10⁶, but what depends on Λ is moderate. So the
 large factors are taken out as logarithms, once for each window, and the rest is plain arithmetic.
+`gwodds.model.equations` has the same without this care for speed.
 """
 
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,7 @@ _BLOCK = 2**15
 """Windows × draws that are handled at once."""
 _DRAWS_AT_ONCE = 1024
 _LEAST_COMPLEMENT = 1e-16
+"""The rounding error of 1 − ξ, which therefore stands in for anything smaller."""
 
 
 @dataclass(frozen=True, eq=False)

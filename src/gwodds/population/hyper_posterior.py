@@ -1,9 +1,10 @@
 """The hyper-posterior π(ξ, Λ | context) of Eq. 7, on ever more of the context, and its file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,15 @@ from gwodds.population.normal_mixture import Proposal
 LONG_CONTEXT = 1000
 """Beyond so many windows a draw is costly, and the posterior narrow: half the draws are made."""
 _EFFECTIVE_DRAWS = 2000
+"""They give a mean over the hyper-posterior to about 2%, below the evidences' own errors."""
 _EFFECTIVE_DRAWS_ON_THE_WAY = 500
+"""For part of the context, whose posterior is only plotted."""
 _SAMPLES = 4000
+_DIAGNOSTICS = (
+    "effective_draws", "ln_likelihood_variance", "evidence_variance", "posterior_shift",
+    "least_effective_samples", "starved",
+)  # fmt: skip
+"""Those that are stored as JSON. One that is added must be optional to the reader."""
 _COVARIANCES = {
     "evidence_gradient_covariance": "evidence_tilt",
     "recycling_gradient_covariance": "recycling_tilt",
@@ -101,15 +109,15 @@ def fit(context: Context, sizes: Iterable[int] | None = None) -> HyperPosterior:
 
 def write_posterior(path: Path, posterior: HyperPosterior) -> None:
     """Store a hyper-posterior, with a group for each amount of context."""
-    diagnostics = asdict(posterior.diagnostics)
+    diagnostics = posterior.diagnostics
     with create_hdf5(path, "hyper-posterior") as file:
         file.attrs.update(
             ln_evidence=posterior.ln_evidence, ln_evidence_error=posterior.ln_evidence_error
         )
         put_json(file, "priors", dict(posterior.priors))
         for name, dataset in _COVARIANCES.items():
-            put_array(file, dataset, diagnostics.pop(name))
-        put_json(file, "diagnostics", diagnostics)
+            put_array(file, dataset, getattr(diagnostics, name))
+        put_json(file, "diagnostics", {name: getattr(diagnostics, name) for name in _DIAGNOSTICS})
         history = file.create_group("history", track_order=True)
         for stage in posterior.history:
             group = history.create_group(str(stage.count))
@@ -132,8 +140,10 @@ def read_posterior(path: Path) -> HyperPosterior:
             )
             for count, group in file["history"].items()
         )
-        found = get_json(file, "diagnostics") | {
+        stored = get_json(file, "diagnostics")
+        found: dict[str, Any] = {name: stored[name] for name in _DIAGNOSTICS} | {
             name: file[dataset][()] for name, dataset in _COVARIANCES.items()
         }
-        diagnostics = Diagnostics(**found | {"starved": tuple(found["starved"])})
+        found["starved"] = tuple(found["starved"])
+        diagnostics = Diagnostics(**found)
         return HyperPosterior(history, get_json(file, "priors"), diagnostics)

@@ -1,4 +1,4 @@
-"""Adaptive importance sampling of a hyper-posterior.
+"""Adaptive importance sampling of a hyper-posterior: population Monte Carlo (Wraith et al. 2009).
 
 `adapt` anneals a proposal towards the posterior. `sample` then weights fresh draws from it, so the
 evidence is unbiased and every draw is independent. Likelihoods are evaluated in bulk.
@@ -21,6 +21,7 @@ _MOST_ROUNDS = 80
 _POOLED_ROUNDS = 5
 _POLISHING_ROUNDS = 8
 _MOST_DRAWS_PER_EFFECTIVE = 24
+"""It bounds the cost. A posterior that is left with too few effective draws warns."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,11 @@ from gwodds.sampling_weights import effective_size
 _MOST_COMPONENTS = 6
 _EM_STEPS = 12
 _INFLATION = 1.15
+"""A proposal must be wider than its target for the weights to have a small variance."""
 _DEFENCES = ((0.35, 0.14), (0.06, 0.04))
 """(Part of the likelihood's precision kept, share of the draws) of the components for the tails."""
 _PRIOR_SHARE = 0.04
+"""Drawn from the hyper-prior, so that no weight is unbounded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +101,11 @@ def _maximise(
     seeds = rng.choice(len(points), size, replace=False, p=counts / counts.sum())
     fitted = Proposal(np.full(size, 1 / size), points[seeds], np.stack([covariance] * size))
     for _ in range(_EM_STEPS if size > 1 else 1):
-        members = softmax(fitted.ln_components(points), axis=0) * counts + 1e-12
-        totals = members.sum(axis=1)
-        means = members @ points / totals[:, None]
+        assigned = softmax(fitted.ln_components(points), axis=0) * counts + 1e-12
+        totals = assigned.sum(axis=1)
+        means = assigned @ points / totals[:, None]
         offsets = points - means[:, None]
-        scatter = (offsets * members[..., None]).mT @ offsets
+        scatter = (offsets * assigned[..., None]).mT @ offsets
         shrunk = (scatter + dimension * covariance) / (totals + dimension)[:, None, None]
         fitted = Proposal(totals / totals.sum(), means, shrunk)
     return Proposal(fitted.shares, fitted.means, _INFLATION * fitted.covariances)

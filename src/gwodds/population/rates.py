@@ -1,4 +1,4 @@
-"""What turns published rates into probabilities per window.
+"""From published rates to probabilities per window.
 
 ξ   = merger rate × ∫ dV_c / (1 + z) × window
 ξ_k = rate of detected glitches × window / the population's detectable share
@@ -11,7 +11,7 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
-from gwodds.model.families.binary import APPROXIMANTS, Binary
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.priors import PriorText
 from gwodds.population.axis import CELLS, response_above
 from gwodds.population.hyperpriors import Values, bilby_prior
@@ -23,10 +23,12 @@ MERGER_RATE = "LogNormal(mu=3.335, sigma=0.273)"
 GLITCH_RATE = "LogNormal(mu=0, sigma=1.151)"
 """Per minute: one, with a standard deviation of half a decade."""
 DETECTABLE_SNR = 6.5
-"""The optimal SNR from which a glitch counts towards `GLITCH_RATE`."""
+"""The optimal SNR from which a glitch counts towards `GLITCH_RATE`: about where Gaussian noise
+stops making such triggers."""
 
 _YEAR = 365.25 * 86400
 _TYPICAL_MASS_RATIO = 0.6
+"""The middle of the default prior. At fixed chirp mass, the SNR depends on it only weakly."""
 
 
 def mergers_per_unit_rate(prior: PriorText, window: float) -> float:
@@ -59,7 +61,7 @@ def sigma(chirp_masses: Floats, segments: Sequence[Segment], detector: str) -> F
     psd = np.median([segment.psd[detector][band] for segment in segments], axis=0)
     nodes = np.geomspace(chirp_masses.min(), chirp_masses.max(), 24)
     shapes = np.array([[mass, _TYPICAL_MASS_RATIO, 0, 0] for mass in nodes])
-    strain = Binary(APPROXIMANTS[0]).waveforms(shapes, segments[0].frequencies[band])
+    strain = Binary(DEFAULT_APPROXIMANT).waveforms(shapes, segments[0].frequencies[band])
     norms = np.sqrt(4 / segments[0].duration * np.sum(np.abs(strain) ** 2 / psd, axis=1))
     return np.interp(np.log(chirp_masses), np.log(nodes), norms)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from gwodds.arrays import Booleans, Floats, Integers
+from gwodds.caveats import Caveat, codes, with_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,8 @@ class Windows:
     ln_b_error: Mapping[str, Floats]
     snr: Mapping[str, Floats] = field(default_factory=dict)
     samples: Mapping[str, BinnedSamples] = field(default_factory=dict)
-    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The samplers' warnings, by window."""
+    caveats: Mapping[str, Mapping[str, tuple[str, ...]]] = field(default_factory=dict)
+    """The evidences' warnings, by window and then by hypothesis. No entry is empty."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -47,6 +49,19 @@ class Windows:
     def time(self) -> Floats:
         """The windows' middles."""
         return (self.start + self.end) / 2
+
+    def warnings_of(self, window: str) -> tuple[Caveat, ...]:
+        """One window's warnings, each led by the name of its hypothesis."""
+        return tuple(
+            each.prefixed(f"{hypothesis}: ")
+            for hypothesis, texts in self.caveats.get(window, {}).items()
+            for each in with_codes(texts, codes(texts))
+        )
+
+    @cached_property
+    def warnings(self) -> Mapping[str, tuple[Caveat, ...]]:
+        """`warnings_of` each window that has any."""
+        return {window: self.warnings_of(window) for window in self.caveats}
 
     def subset(self, chosen: Integers | Booleans | Sequence[int] | slice) -> "Windows":
         """The windows that `chosen` indexes."""
@@ -61,5 +76,5 @@ class Windows:
             ln_b_error={name: each[rows] for name, each in self.ln_b_error.items()},
             snr={name: each[rows] for name, each in self.snr.items()},
             samples={name: each.subset(rows) for name, each in self.samples.items()},
-            warnings={name: self.warnings[name] for name in names if name in self.warnings},
+            caveats={name: self.caveats[name] for name in names if name in self.caveats},
         )

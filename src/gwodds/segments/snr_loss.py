@@ -13,6 +13,7 @@ from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.layout import lead_time
 
 MAX_LOSS = 0.05
+"""Of the SNR. It costs a seventh of the volume in which the lightest binaries are seen."""
 _SOLAR_MASS_SECONDS = 4.925490947641267e-6
 
 

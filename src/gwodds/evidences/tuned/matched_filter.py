@@ -18,6 +18,7 @@ from gwodds.model.antenna import EARTH_RADIUS_SECONDS
 from gwodds.segments.segment import Segment, Window
 
 _KERNEL_WIDTH = 6
+"""In thinned samples. Each one more gains about a digit, and z is in single precision."""
 _LOST_POWER = 1e-7
 """The most of a template's squared norm that may lie above the last frequency filtered."""
 

@@ -12,6 +12,7 @@ from gwodds.model.families import Waveforms
 from gwodds.model.priors import constraint_is_idle
 
 _TAIL = 1e-10
+"""The probability at which an unbounded prior is cut off."""
 _PROBES = np.linspace(0.01, 0.99, 15)
 _ISOTROPIC = {
     "ra": [2 * np.pi * _PROBES],

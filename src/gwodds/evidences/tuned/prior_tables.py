@@ -20,8 +20,11 @@ from gwodds.model.antenna import response_amplitude
 QUANTILES = np.sin(np.linspace(0, np.pi / 2, 2049)) ** 2
 """The probabilities at which a shape parameter's prior is tabulated: dense in the tails."""
 _ZENITH_SLICES = 16
+"""They set how a source's delay from the Earth's centre is resolved at a window's edges."""
 _LN_STEP = 0.002
+"""In ln amplitude: a fifth of its posterior's width at an SNR of 100."""
 _LEAST_RESPONSE = 1e-4
+"""Weaker responses are raised to this, which leaves such a source just as invisible."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from gwodds.evidences.tuned.template_batch import TemplateBatch
 from gwodds.evidences.tuned.templates import Nodes, template_space
 from gwodds.io.digests import derive_seed
 from gwodds.model.families import source_family
-from gwodds.model.families.binary import APPROXIMANTS
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.sampling_weights import effective_size, resample
 from gwodds.segments.segment import Segment, Window
@@ -128,7 +128,7 @@ def compile_kernels(family: str, tables: Tables) -> None:
         window.name, 1e9, 4, 1024, 20, 500, strain, dict.fromkeys(strain, psd), (window,)
     )
     hypothesis = Hypothesis.of(family, None if family == "signal" else "H1")
-    likelihood = marginal_likelihood(segment, hypothesis, tables, APPROXIMANTS[0])
+    likelihood = marginal_likelihood(segment, hypothesis, tables, DEFAULT_APPROXIMANT)
     rng, points = np.random.default_rng(0), np.full((1, likelihood.space.dimensions), 0.5)
     batch = TemplateBatch.random(likelihood.space.templates(points), 64, None, rng)
     likelihood.score(batch)

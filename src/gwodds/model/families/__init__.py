@@ -76,6 +76,8 @@ def load_family(path: Path) -> GlitchFamily:
 def _defined_in(path: Path) -> GlitchFamily:
     try:
         family = runpy.run_path(str(path)).get("FAMILY")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except Exception as error:  # The user's code may raise anything.
         raise InputError(f"{path} failed: {error!r}") from error
     if not isinstance(family, Burst):

@@ -17,6 +17,7 @@ from gwodds.model.priors import REFERENCE_FREQUENCY
 
 APPROXIMANTS = ("IMRPhenomXAS", "IMRPhenomD")
 """Aligned-spin, dominant-mode models that LAL evaluates at any frequencies."""
+DEFAULT_APPROXIMANT = APPROXIMANTS[0]
 _SOURCE = (
     *("mass_1", "mass_2", "luminosity_distance", "theta_jn", "phase"),
     *("a_1", "tilt_1", "phi_12", "a_2", "tilt_2", "phi_jl"),

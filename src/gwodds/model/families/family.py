@@ -1,6 +1,7 @@
 """What a glitch family is, and the kind that is a shape times a complex amplitude."""
 
 import cmath
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -129,6 +130,13 @@ class Burst(GlitchFamily):
                 f"the prior of {self.name} must hold amplitude and 1 to {MOST_SHAPE_PARAMETERS} "
                 "shape parameters"
             )
+        try:
+            inspect.signature(self.spectrum).bind(None, **dict.fromkeys(self.shape_parameters))
+        except TypeError as error:
+            raise InputError(
+                f"the spectrum of {self.name} must take the frequencies, then "
+                f"{', '.join(self.shape_parameters)}: {error}"
+            ) from None
 
     @property
     def shape_parameters(self) -> tuple[str, ...]:

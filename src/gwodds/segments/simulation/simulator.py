@@ -11,6 +11,7 @@ import numpy as np
 
 from gwodds.config.data import CandidateConfig
 from gwodds.config.root import Config
+from gwodds.config.section import Section
 from gwodds.config.simulated import SimulationConfig
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
@@ -28,6 +29,8 @@ DEFAULT_COUNT = 100
 _EPOCH = 1_200_000_000
 """Context follows this GPS time, and candidates precede it."""
 _CANDIDATE_SLOTS = 1_000_000
+_SEGMENT_KEYS = {"duration", "window", "minimum_frequency", "maximum_frequency"}
+_CANDIDATE_KEYS = {"name", "gps", "table", "kind", "detector", "snr", "parameters"}
 
 
 class Simulator:
@@ -114,7 +117,7 @@ class Simulator:
         return digest(
             config.seed,
             [(name, self._curves[name].digest) for name in config.detectors],
-            config.segments.model_dump(exclude={"psd_duration"}),
+            _settings_of(config.segments, _SEGMENT_KEYS, leaving="psd_duration"),
             config.evidence.approximant if kinds else None,
             [(found.prior, found.power_laws, found.distributions) for found in populations],
             extra,
@@ -130,7 +133,7 @@ class Simulator:
     def _candidate_spec(self, entry: CandidateConfig) -> SegmentSpec:
         label = _label(entry)
         kinds = [] if entry.kind == "noise" else [self._kind(entry)]
-        shared = self._digest(kinds, entry.model_dump(mode="json"))
+        shared = self._digest(kinds, _settings_of(entry, _CANDIDATE_KEYS))
         index = -100 - derive_seed(label) % _CANDIDATE_SLOTS
         spec = self._spec(f"candidate-{digest(label)}", index, shared, label)
         try:
@@ -196,6 +199,12 @@ class Simulator:
         snrs = [glitch.injection.network_snr for glitch in glitches]
         gain = entry.snr / hypot(*snrs) if entry.snr else 1
         yield from (glitch.with_snr(gain * snr) for glitch, snr in zip(glitches, snrs, strict=True))
+
+
+def _settings_of(section: Section, always: set[str], leaving: str = "") -> dict[str, object]:
+    """What names a segment. Other keys count only if they are set, so new ones rename nothing."""
+    changed = section.model_dump(mode="json", exclude_defaults=True, exclude={leaving})
+    return section.model_dump(mode="json", include=always) | changed
 
 
 def _label(entry: CandidateConfig) -> str:

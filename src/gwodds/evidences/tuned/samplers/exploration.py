@@ -20,11 +20,15 @@ _SURVEY = 4
 """The bank that finds every peak, in pilot banks."""
 _ROUND = 256
 _MOST_ROUNDS = 40
+"""It bounds the cost. The error of the fresh draws then shows whether it was enough."""
 _LEAST_EFFECTIVE = 24
+"""Points enough for a covariance in four dimensions."""
 _GUIDED_SNR = 9.0
 """Above this, a network's posterior may sit on a small part of its ring on the sky."""
 _DOMINANCE = 5.0
+"""A lead in ln B, of 150 to 1, from which glitches rather than a signal decide the odds."""
 _TOO_LOUD = 150.0
+"""The SNR from which dynesty would stall, and the likelihood is no longer accurate."""
 _WIDTHS = ((0.8, 0.2), (1.0, 0.45), (2.0, 1.0))
 """Of each mixture: across the metric's valley in its own units, and in the posterior's."""
 

@@ -27,7 +27,9 @@ _BANK_GROWTH = 4
 _QUASI_GAIN = 0.6
 """The most that a bank's variance is, in practice, beside that of independent draws."""
 _LEAST_DRAWS, _MOST_DRAWS = 320, 20_000
+"""Fewer give no reliable error; with more, dynesty is the cheaper way."""
 _LOOSEST = 0.3
+"""The largest error that is accepted. Beyond it, the estimate of the error itself fails."""
 _MOST_FILTERED = 2048
 """The largest bank whose matched filter is kept in memory for the posterior samples."""
 

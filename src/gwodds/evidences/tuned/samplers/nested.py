@@ -33,9 +33,13 @@ _ENLARGE = 5.0
 _REMAINING = 0.5
 """Sampling stops when the live points could add at most this to ln Z. They are then added."""
 _CALLS_PER_LIVE_POINT = 1000
+"""The budget of a run. One that uses it up warns, and widens its error."""
 _CALLS_PER_ITERATION = 4000
+"""Without a better point after so many, the run has stalled."""
 _REWEIGHTED = 1500
+"""Posterior points that get fresh shifts. Their scatter is added to the error."""
 _ROUGH_ERROR = 0.2
+"""Asked of importance sampling where it stands in for dynesty: about dynesty's own error."""
 
 
 class _StalledError(Exception):

@@ -8,6 +8,7 @@ from gwodds.arrays import Floats
 from gwodds.evidences.tuned.kernels.mixture import gaussian_sum
 
 EVEN_SHARE = 0.06
+"""Drawn uniformly, so that no weight is unbounded where the Gaussians miss a peak."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,12 +50,12 @@ def test_a_leaking_glitch_and_a_split_signal_each_count_once():
         transients = posterior.samples[f"{name}.fraction"].mean() * (posterior.count + 2) - 1
         assert transients == pytest.approx(1, abs=0.1)
     odds = score_context(context, posterior)
-    assert odds.ln_odds[108] > 0, "on its own, this echo of the glitch looks like a signal"
+    assert odds.ln_odds[108] > 0, "on its own, this leak of the glitch looks like a signal"
     assert [row for row in odds.ranking() if odds.ln_odds[row] > 0] == [300]
     assert np.isfinite(odds.ln_odds).all()
 
 
-def test_signal_beside_a_louder_glitch_is_not_an_echo():
+def test_signal_beside_a_louder_glitch_is_not_clustered():
     context = scan(GLITCH | {105: (70, 38, 20), 106: (40, 22, 11)})
     assert context.counted[[100, 105]].all()
     assert context.echo_of[106] == 105
