@@ -15,6 +15,7 @@ from gwodds.config.section import Section
 from gwodds.config.simulated import SimulationConfig
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
+from gwodds.io.versions import stage_digest
 from gwodds.model.families import BINARY, definition_digests, glitch_family, registered
 from gwodds.segments.conditioning.curves import given_curves
 from gwodds.segments.layout import lead_time, slot_at
@@ -128,7 +129,8 @@ class Simulator:
     def _spec(self, name: str, index: int, shared: str, label: str | None = None) -> SegmentSpec:
         settings = self._config.segments
         slot = slot_at(name, _EPOCH + index * settings.duration + lead_time(settings), settings)
-        return SegmentSpec(key=digest(shared, name), label=label, **vars(slot))
+        key = stage_digest("segments", shared, name)
+        return SegmentSpec(name, key, slot.start_time, slot.duration, slot.windows, label)
 
     def _candidate_spec(self, entry: CandidateConfig) -> SegmentSpec:
         label = _label(entry)
