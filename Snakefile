@@ -16,13 +16,15 @@ include: "workflow/rules/segments.smk"
 include: "workflow/rules/evidences.smk"
 include: "workflow/rules/population.smk"
 include: "workflow/rules/odds.smk"
+include: "workflow/rules/checks.smk"
 include: "workflow/rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
-        results=RESULTS,
+        results=[ODDS_JSON, ODDS_CSV],
+        report=REPORT,
         stages=stored_files,
     message:
         "All results are in place"
@@ -33,7 +35,7 @@ onstart:
 
 
 onsuccess:
-    show_summary()
+    conclude(summary(), failed=False)
 
 
 onerror:

@@ -4,7 +4,9 @@ The method is that of Ashton, Thrane and Smith (2019), arXiv:1909.11872; equatio
 package refer to it. Each stage is a folder and imports only those before it:
 
     io -> config, model -> segments -> evidences -> population -> odds -> checks -> report
-         -> pipeline -> validation
+         -> pipeline
+
+`analysis.py` shows the whole flow.
 """
 
 from importlib import import_module
@@ -13,16 +15,26 @@ from typing import TYPE_CHECKING, Any
 from gwodds.errors import InputError
 
 if TYPE_CHECKING:
+    from gwodds.analysis import analyse, open_run
     from gwodds.evidences.api import evidence
     from gwodds.evidences.bilby_likelihood import TunedLikelihood
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "TunedLikelihood", "__version__", "evidence"]
-_HOMES = {"evidence": "api", "TunedLikelihood": "bilby_likelihood"}
+__version__ = "0.2.0"
+__all__ = ["InputError", "TunedLikelihood", "__version__", "analyse", "evidence", "open_run"]
+_HOMES = {
+    "analyse": "analysis",
+    "open_run": "analysis",
+    "evidence": "evidences.api",
+    "TunedLikelihood": "evidences.bilby_likelihood",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import bilby only when it is asked for: the Snakefile and sampling jobs do without it."""
     if name in _HOMES:
-        return getattr(import_module(f"gwodds.evidences.{_HOMES[name]}"), name)
+        return getattr(import_module(f"gwodds.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'gwodds' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

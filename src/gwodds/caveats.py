@@ -1,7 +1,7 @@
 """Warnings about a result. Their wording may change between releases; their codes do not."""
 
 from collections.abc import Iterable, Sequence
-from typing import Self
+from typing import Any, Self
 
 UNCODED = "uncoded"
 """The code of a warning that was stored, or given, as text alone."""
@@ -24,9 +24,26 @@ class Caveat(str):
     def prefixed(self, prefix: str) -> "Caveat":
         return Caveat(self.code, prefix + self)
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> Any:
+        """A plan stores a warning as its code and text. Format version 1 has the text alone."""
+        from pydantic_core import core_schema
+
+        written = core_schema.plain_serializer_function_ser_schema(
+            lambda each: {"code": as_caveat(each).code, "text": str(each)}
+        )
+        return core_schema.no_info_plain_validator_function(
+            lambda each: as_caveat(each) if isinstance(each, str) else cls(**each),
+            serialization=written,
+        )
+
+
+def as_caveat(warning: str) -> Caveat:
+    return warning if isinstance(warning, Caveat) else Caveat(UNCODED, warning)
+
 
 def codes(warnings: Iterable[str]) -> list[str]:
-    return [getattr(each, "code", UNCODED) for each in warnings]
+    return [as_caveat(each).code for each in warnings]
 
 
 def with_codes(texts: Sequence[str], stored: Sequence[str] | None) -> tuple[Caveat, ...]:

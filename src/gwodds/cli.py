@@ -4,11 +4,13 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gwodds import __version__
 from gwodds.errors import InputError
+from gwodds.pipeline.machine import disk_trouble, naming_trouble, writable_caches
 
 if TYPE_CHECKING:
     from gwodds.config.load import Settings
@@ -26,7 +28,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
     args.snakemake = words[split + 1 :]
     try:
-        return args.command(args) or 0
+        # A run keeps its caches in its outdir, so that kernels are compiled once.
+        with (
+            naming_trouble("the output"),
+            nullcontext() if args.command is _run else writable_caches(),
+        ):
+            return args.command(args) or 0
     except InputError as error:
         print(f"gwodds: {error}", file=sys.stderr)
         return 1
@@ -37,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"gwodds: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        print("gwodds: interrupted by Ctrl-C; the same command carries on", file=sys.stderr)
         return 130
 
 
@@ -64,7 +72,9 @@ def _parser() -> argparse.ArgumentParser:
     text = "strain files, with the detector in their names or in front, as in H1=strain.gwf"
     init.add_argument("--files", nargs="+", action="extend", default=[], metavar="FILE", help=text)
 
-    add(_run, project=True).epilog = "Words after -- go to Snakemake, as in: -- --profile slurm"
+    run = add(_run, project=True)
+    run.epilog = "Words after -- go to Snakemake, as in: -- --profile slurm"
+    run.add_argument("--verbose", action="store_true", help="show Snakemake's own lines")
     add(_estimate, project=True)
     add(_status, project=True)
 
@@ -114,17 +124,22 @@ def _init(args: argparse.Namespace) -> None:
     print(f"Wrote {path}. Edit it, then give it to `gwodds run`.")
 
 
-def _run(args: argparse.Namespace) -> None:
+def _run(args: argparse.Namespace) -> int:
     """Run the workflow, or what is left of it."""
-    from gwodds.pipeline.command import snakemake_command
+    from gwodds.pipeline.launch import snakemake_arguments
+    from gwodds.pipeline.terminal import run_snakemake
 
-    command = snakemake_command(_settings(args), args.snakemake)
-    os.execv(command[0], command)
+    settings = _settings(args)
+    outdir = settings.validated().outdir.absolute()
+    if found := disk_trouble(outdir):
+        raise InputError(f"outdir: {found}")
+    with naming_trouble(outdir), writable_caches(outdir):
+        return run_snakemake(snakemake_arguments(settings, args.snakemake), verbose=args.verbose)
 
 
 def _estimate(args: argparse.Namespace) -> None:
     """Show the jobs, core-hours and disk space that a run would take."""
-    from gwodds.pipeline.estimate import estimate_table
+    from gwodds.pipeline.costs import estimate_table
     from gwodds.pipeline.planning import make_plan
 
     print(estimate_table(make_plan(_settings(args))[0]))

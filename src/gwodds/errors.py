@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the file or key, and the cause."""
 
 
+class MachineError(InputError):
+    """Trouble with the machine, such as a full disk. No data or setting is at fault."""
+
+
 class CorruptFileError(InputError):
     """A stored result that cannot be read whole."""
 

@@ -80,5 +80,6 @@ def test_gw151226_lies_beyond_the_default_prior_and_a_quiet_time_does_not(shared
         )
         found.append([*beyond_warnings(segment, signal), *edge_warnings(signal)])
     (warning,), quiet = found
-    assert "piles up" in warning and "lower edge (12)" in warning and "near 9." in warning
+    assert "piles up" not in warning and warning.code == "beyond-prior"
+    assert "lower edge (12)" in warning and "near 9." in warning
     assert not quiet

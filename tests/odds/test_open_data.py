@@ -1,46 +1,32 @@
-"""Real strain through every stage up to the odds, under the default hyper-priors."""
+"""Real strain through every stage, under the default hyper-priors."""
 
-from gwodds.config.root import Config
-from gwodds.config.sampling_priors import sampling_priors
-from gwodds.evidences.dispatch import segment_evidences
-from gwodds.model.hypotheses import hypotheses
-from gwodds.odds.astrophysical import score_candidates
-from gwodds.population.context import make_context
-from gwodds.population.gather import gather
-from gwodds.population.hyper_posterior import fit
-from gwodds.segments.building import build_segments, plan_segments
+import pytest
 
+from gwodds import analyse
+
+pytestmark = pytest.mark.slow
 TIMES = {"GW170814": 1186741861.5, "glitch": 1186741855.8, "quiet": 1186741870.0}
 
 
 def scored(shared, tmp_path, detectors, *, sine_gaussian, population):
     files = {d: [str(shared / "strain" / f"*{d}*1186741846*.hdf5")] for d in detectors}
-    config = Config.model_validate(
+    run = analyse(
         {
             "outdir": tmp_path,
             "detectors": detectors,
-            "evidence": {"sine_gaussian": sine_gaussian, "target_error": 0.1},
+            "evidence": {
+                "sine_gaussian": sine_gaussian,
+                "sampler": "importance",
+                "target_error": 0.1,
+                "segments_per_job": 3,
+            },
             "population": population,
             "data": {"source": "files", "files": files},
             "candidates": [{"name": name, "gps": gps} for name, gps in TIMES.items()],
             "context": {"count": 3},
         }
     )
-    priors = sampling_priors(config.priors, config.evidence, simulated=False)
-
-    def batch(segment):
-        return {
-            each.name: segment_evidences(
-                segment, each, priors[each.family], None, config.evidence, "importance", 0, None
-            )
-            for each in hypotheses(config.detectors, config.glitch_families)[:-1]
-        }
-
-    plan = plan_segments(config)
-    segments = list(build_segments(plan.context, config))
-    context = make_context(config, map(batch, segments), segments)
-    candidates = gather(map(batch, build_segments(plan.candidates, config)), context.model)
-    return score_candidates(context, fit(context, ()), candidates)
+    return run.odds.candidates
 
 
 def test_an_event_a_glitch_and_a_quiet_time_with_three_context_segments(shared, tmp_path):

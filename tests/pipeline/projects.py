@@ -15,8 +15,10 @@ from pathlib import Path
 
 import yaml
 
+from gwodds import analyse
 from gwodds.cli import main
 from gwodds.config.load import read_settings
+from gwodds.pipeline.job import log_file
 from gwodds.pipeline.planning import make_plan
 from gwodds.pipeline.project import open_project
 from gwodds.pipeline.status import job_statuses
@@ -30,7 +32,9 @@ SMALL = {
     "context": {"count": 3},
     "evidence": {"sampler": "importance", "segments_per_job": 4, "target_error": 0.2},
 }
-LAST_STAGES = {"hyper_posterior": 1, "odds": 1, "report": 1}
+RENDERING = {"results": 1, "report": 1}
+SCORING = {"odds": 1, "checks": 1} | RENDERING
+LAST_STAGES = {"context": 1, "hyper_posterior": 1} | SCORING
 
 
 @dataclass
@@ -62,20 +66,29 @@ class Folder:
     def copy(self, path):
         return Folder(shutil.copytree(self.path, path))
 
-    def command(self, *words):
-        return [BIN / "gwodds", "run", self.config, "--", *words]
+    def command(self, *words, verbose=True):
+        return [BIN / "gwodds", "run", self.config, *["--verbose"] * verbose, "--", *words]
 
-    def run(self, *words, succeeds=True):
-        return call(self.command("--cores", "2", *words), succeeds=succeeds)
+    def run(self, *words, succeeds=True, verbose=True):
+        return call(self.command("--cores", "2", *words, verbose=verbose), succeeds=succeeds)
+
+    def analyse(self):
+        """Run in this process. Returns the jobs that it ran, as seen from their new logs."""
+        shutil.rmtree(self.out / "logs", ignore_errors=True)
+        analyse(self.config, progress=False)
+        return self.jobs_logged()
+
+    def jobs_logged(self):
+        plan = open_project(self.out).plan
+        return _by_rule(s for out, s in plan.stages.items() if (self.out / log_file(out)).exists())
 
     def jobs_to_run(self):
         return job_counts(self.run("--dry-run"))
 
     def jobs_left(self):
         """As `jobs_to_run`, from the plan alone, which is much quicker."""
-        rules = {"evidence gaussian": "gaussian_evidence", "hyper-posterior": "hyper_posterior"}
         stages = (job.stage for job in job_statuses(self.plan(), self.out) if job.state != "done")
-        return Counter(rules.get(stage, stage.split()[0]) for stage in stages)
+        return _by_rule(stages)
 
     def status(self, *, succeeds=True):
         with redirect_stdout(io.StringIO()) as printed:
@@ -114,6 +127,11 @@ class Folder:
             for evidences in batch.values()
             for each in evidences
         }
+
+
+def _by_rule(stages):
+    rules = {"evidence gaussian": "gaussian_evidence", "hyper-posterior": "hyper_posterior"}
+    return Counter(rules.get(stage, stage.split()[0]) for stage in stages)
 
 
 def call(command, *, succeeds=True, **options):

@@ -5,7 +5,7 @@ from http.server import HTTPServer
 
 import numpy as np
 import pytest
-from pipeline.projects import LAST_STAGES, SMALL, Folder, job_counts
+from pipeline.projects import LAST_STAGES, SCORING, SMALL, Folder
 from segments.test_download import EVENT, Archive
 
 from gwodds.cli import main
@@ -17,6 +17,7 @@ from gwodds.segments.synthetic import write_strain
 START = 1_200_127_968
 
 
+@pytest.mark.slow
 def test_gw150914_is_astrophysical_and_a_quiet_time_is_not(shared, tmp_path):
     files = {name: [f"{shared}/strain/*-{name}_*-1126259446-32.hdf5"] for name in ("H1", "L1")}
     folder = Folder(tmp_path / "real").write(
@@ -31,7 +32,7 @@ def test_gw150914_is_astrophysical_and_a_quiet_time_is_not(shared, tmp_path):
             "evidence": {"sampler": "importance", "segments_per_job": 4, "target_error": 0.1},
         }
     )
-    folder.run()
+    folder.analyse()
     event, quiet = folder.odds().values()
     assert event["p_astro"] > 0.9
     assert event["ln_b_coherence"] > 8
@@ -71,6 +72,7 @@ def test_from_an_events_name_to_a_report(archive, finished, tmp_path):
     assert sorted(archive.fetched) == sorted(archive.files)
 
 
+@pytest.mark.slow
 def test_a_precessing_run_on_the_full_likelihood_goes_through_every_stage(tmp_path):
     fixed = {"mass_ratio": 0.8, "a_2": 0.3, "tilt_1": 1.2, "tilt_2": 0.5, "phi_12": 1, "phi_jl": 2}
     fixed |= {"ra": 1, "dec": 0.5, "theta_jn": 0.6, "psi": 0.3, "phase": 1}
@@ -93,7 +95,7 @@ def test_a_precessing_run_on_the_full_likelihood_goes_through_every_stage(tmp_pa
         },
     )
     jobs = {"segments": 2, "evidence": 6, "gaussian_evidence": 2}
-    assert job_counts(folder.run()) == jobs | LAST_STAGES
+    assert folder.analyse() == jobs | LAST_STAGES
     assert 0 < abs(folder.odds()["precessing"]["ln_bayes_factors"]["signal"]) < 1
     (signal,) = next(open_project(folder.out).candidate_evidences())["signal"]
     assert (signal.likelihood, signal.approximant) == ("full", "IMRPhenomPv2")
@@ -114,7 +116,7 @@ def test_an_exported_result_opens_in_bilby_and_can_replace_sampling(project, fin
     result.save_to_file(str(path), overwrite=True)
     before = project.stored()
     assert main(["import", *words, "--results", str(path)]) == 0
-    assert job_counts(project.run()) == {"evidence": 1, "odds": 1, "report": 1}
+    assert project.analyse() == {"evidence": 1} | SCORING
     assert project.stored().items() > before.items()
     gain = project.odds()["loud"]["ln_odds"] - finished.odds()["loud"]["ln_odds"]
     assert next(open_project(project.out).candidate_evidences())["signal"][0].sampler == IMPORTED

@@ -1,12 +1,11 @@
-"""What each change costs, in the jobs that Snakemake schedules."""
+"""What each change costs, in jobs."""
 
 import pytest
-from pipeline.projects import LAST_STAGES, SMALL, Folder, job_counts
+from pipeline.projects import LAST_STAGES, RENDERING, SCORING, SMALL, Folder, job_counts
 
 from gwodds.config.load import read_settings
 from gwodds.errors import InputError
-from gwodds.pipeline.planner import save_plan
-from gwodds.pipeline.planning import make_plan
+from gwodds.pipeline.planning import make_plan, save_plan
 from gwodds.segments.synthetic import write_strain
 
 ONE_BATCH = {"segments": 1, "evidence": 3, "gaussian_evidence": 1}
@@ -25,14 +24,14 @@ def test_a_run_finds_the_signal_and_a_second_call_does_nothing(finished):
         return {path: path.stat().st_mtime_ns for path in paths}
 
     before = files()
-    assert "Nothing to be done" in finished.run()
+    assert "Nothing to be done" in finished.run(verbose=False)
     assert files() == before
 
 
-def test_a_new_candidate_costs_its_own_jobs_and_the_last_two(project):
+def test_a_new_candidate_costs_its_own_jobs_and_the_scoring(project):
     before = project.stored()
     project.edit(candidates=[{"name": "quiet", "kind": "noise"}, *SMALL["candidates"]])
-    assert job_counts(project.run()) == ONE_BATCH | {"odds": 1, "report": 1}
+    assert job_counts(project.run()) == ONE_BATCH | SCORING
     assert project.stored().items() > before.items()
     assert list(project.odds()) == ["quiet", "loud"]
     assert (project.out / "previous" / "odds.json").exists()
@@ -41,13 +40,13 @@ def test_a_new_candidate_costs_its_own_jobs_and_the_last_two(project):
 def test_more_context_costs_the_new_segments_and_batching_changes_no_result(project, tmp_path):
     before = project.stored()
     project.edit(context={"count": 4}, evidence={"segments_per_job": 1})
-    assert job_counts(project.run()) == ONE_BATCH | LAST_STAGES
+    assert project.analyse() == ONE_BATCH | LAST_STAGES
     assert project.stored().items() > before.items()
 
     afresh = project.copy(tmp_path / "afresh").edit(evidence={"segments_per_job": 5})
     for path in list(afresh.out.rglob("sim0*")):
         path.unlink()
-    assert job_counts(afresh.run()) == ONE_BATCH | LAST_STAGES
+    assert afresh.analyse() == ONE_BATCH | LAST_STAGES
     assert afresh.evidences() == project.evidences()
     assert afresh.odds() == project.odds()
 
@@ -55,12 +54,12 @@ def test_more_context_costs_the_new_segments_and_batching_changes_no_result(proj
 @pytest.mark.parametrize(
     ("change", "jobs"),
     [
-        ({"evidence": {"segments_per_job": 1, "checkpoint_seconds": 7}}, {"report": 1}),
-        ({"odds": {"bcr_beta": 0.1}}, {"odds": 1, "report": 1}),
+        ({"evidence": {"segments_per_job": 1, "checkpoint_seconds": 7}}, RENDERING),
+        ({"odds": {"bcr_beta": 0.1}}, SCORING),
         ({"context": {"count": 2}}, LAST_STAGES),
         ({"population": {"glitch": {"mass_ratio": "power_law"}}}, LAST_STAGES),
         ({"population": {"signal_fraction": "Beta(alpha=1, beta=9)"}}, LAST_STAGES),
-        ({"evidence": {"candidate_sampler": "dynesty"}}, {"evidence": 3, "odds": 1, "report": 1}),
+        ({"evidence": {"candidate_sampler": "dynesty"}}, {"evidence": 3} | SCORING),
         ({"evidence": {"target_error": 0.1}}, {"evidence": 6} | LAST_STAGES),
         # The simulated sources take the approximant too.
         ({"evidence": {"approximant": "IMRPhenomD"}}, TWO_BATCHES | LAST_STAGES),
@@ -85,10 +84,8 @@ def test_a_changed_function_file_refits_the_population(project):
 
 def pretend_finished(folder):
     """Leave empty files for every job: a dry run looks only at names and times."""
-    plan, batches = make_plan(read_settings([folder.config]))
-    save_plan(plan, batches)
-    stages = sorted(plan.stages, key=lambda path: path.startswith(("hyper", "odds", "report")))
-    for path in (*stages, "odds.json", "odds.csv", plan.stamp):
+    plan = save_plan(*make_plan(read_settings([folder.config])))
+    for path in (*plan.stages, "odds.csv", plan.finished_marker):
         (folder.out / path).parent.mkdir(parents=True, exist_ok=True)
         (folder.out / path).touch()
 
@@ -111,10 +108,10 @@ def test_on_real_data_a_prior_redoes_its_hypotheses_and_a_strain_file_its_segmen
     assert folder.jobs_to_run() == {"tables": 1, "evidence": 4} | LAST_STAGES
 
     write_strain(folder.path / "strain", ["H1", "L1"], start + 1000, 32, seed=1)
-    assert folder.write(settings).jobs_to_run() == ONE_BATCH | {"odds": 1, "report": 1}
+    assert folder.write(settings).jobs_to_run() == ONE_BATCH | SCORING
 
 
-def test_a_second_project_borrows_the_context_and_leaves_it_untouched(project, tmp_path):
+def test_a_second_project_reuses_the_context_and_leaves_it_untouched(project, tmp_path):
     def snapshot():
         return {path: path.stat().st_mtime_ns for path in project.out.rglob("*")}
 

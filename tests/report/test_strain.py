@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
 
-from gwodds.report.plotting import png
+from gwodds.report.plotting import own_style, png
 from gwodds.report.strain_figures import spectrogram, strain_figure, whitened_series
 from gwodds.segments.segment import Segment, Window
 
@@ -33,6 +33,8 @@ def test_a_burst_shows_at_its_time_and_frequency(noise):
 
 
 def test_another_packages_style_does_not_reach_the_figure(noise):
-    plain = png(strain_figure(noise, noise.windows[0]))
+    draw = own_style()(lambda: png(strain_figure(noise, noise.windows[0])))
+    plain = draw()
     with rc_context({"axes.labelsize": 30, "axes.grid": True}):
-        assert png(strain_figure(noise, noise.windows[0])) == plain
+        assert draw() == plain
+        assert rcParams["axes.labelsize"] == 30

@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from population.synthetic import draw_contents, toy_batch, toy_config
 
+from gwodds.caveats import Caveat
+from gwodds.checks.findings import read_findings, write_findings
+from gwodds.checks.review import review
 from gwodds.model.hypotheses import hypotheses
 from gwodds.odds.scoring import score
 from gwodds.population.context import make_context
 from gwodds.population.gather import gather
 from gwodds.population.hyper_posterior import fit
-from gwodds.report.rows import Row
-from gwodds.report.run import Run
-from gwodds.report.tables import odds_csv, odds_json, terminal_table
-from gwodds.report.write import write_report
-from gwodds.segments.segment import Gate, NoiseDiagnostics, Segment, Window
+from gwodds.report.page import render_page
+from gwodds.report.rows import Results, Row
+from gwodds.report.tables import data_frame, odds_csv, odds_json, read_csv, terminal_table
+from gwodds.report.write import write_tables
+from gwodds.segments.segment import Gate, Injection, NoiseDiagnostics, Segment, Window
 from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.spec import TimeUse
 
@@ -47,7 +50,7 @@ def with_snr(batch, factor=1):
 
 
 def toy_run(count, labels, snr_factor=1, **sections):
-    """Candidates are signals and glitches in turn."""
+    """Results from the toy experiment's exact evidences. Candidates are signals and glitches."""
     config, rng = toy_config(**sections), np.random.default_rng(0)
     names = [each.name for each in hypotheses(config.detectors, config.glitch_families)[:-1]]
     fractions = dict.fromkeys(names, 0.3) | {"signal": 0.05}
@@ -63,43 +66,58 @@ def toy_run(count, labels, snr_factor=1, **sections):
     def windows(evidences):
         return [(Window(e.name, e.window_start, e.window_end),) for e in evidences["signal"]]
 
-    def records(evidences, gates=()):
+    def records(evidences, gates=(), truth=()):
         noise = dict.fromkeys(config.detectors, NoiseDiagnostics(1, 0, 0.5, gates=gates))
-        return [SegmentRecord(w[0].name, 0, 4, w, (), noise) for w in windows(evidences)]
+        return [SegmentRecord(w[0].name, 0, 4, w, truth, noise) for w in windows(evidences)]
 
-    def find_segments(wanted):
-        strain = dict.fromkeys(config.detectors, rng.normal(size=4098).view(complex))
-        psd = dict.fromkeys(config.detectors, np.ones(2049))
-        for w in windows(candidates) + windows(batch):
-            if w[0].name in wanted:
-                yield Segment(w[0].name, w[0].start - 2, 4, 1024, 20, 500, strain, psd, w)
-
-    return Run(
-        config,
+    odds = score(context, posterior, gather([candidates], context.model))
+    glitch = Injection("glitch", "L1", {}, {"L1": 9.5})
+    findings = review(
         context,
         posterior,
-        score(context, posterior, gather([candidates], context.model)),
-        {each.name: label for each, label in zip(candidates["signal"], labels, strict=True)},
-        [candidates],
-        records(candidates, gates=(Gate(1e7 + 1, 1e7 + 1.2, 250),)),
-        records(batch),
-        find_segments,
+        odds,
+        candidate_evidences=[candidates],
+        candidate_records=records(candidates, (Gate(1e7 + 1, 1e7 + 1.2, 250),), (glitch,)),
+        context_records=records(batch),
+        find_segments=None,
+    )
+    names = [each.name for each in candidates["signal"]]
+    return Results(
+        config,
+        context.model.sampled,
+        posterior,
+        odds,
+        findings,
+        dict(zip(names, labels, strict=True)),
         [TimeUse("context", 4 * count, used=True), TimeUse("L1 has no data", 12)],
-        ["A warning from planning."],
+        [Caveat("planned", "A warning from planning.")],
+        dict.fromkeys(names, (Caveat("flagged", "Flagged data."),)),
+        [("<b>late</b>", 1e9, "L1 has no data then")],
     )
 
 
+def noise_segments(run, names):
+    detectors, rng = run.config.detectors, np.random.default_rng(0)
+    strain = dict.fromkeys(detectors, rng.normal(size=4098).view(complex))
+    psd = dict.fromkeys(detectors, np.ones(2049))
+    return [Segment(n, 0, 4, 1024, 20, 500, strain, psd, (Window(n, 2, 2.2),)) for n in names]
+
+
 def written(run, folder):
-    terminal = write_report(folder, run)
+    """Every output, from findings that have been through their file."""
+    write_findings(folder / "checks.h5", run.findings)
+    run = replace(run, findings=read_findings(folder / "checks.h5"))
+    terminal = write_tables(folder, run)
+    page = render_page(run, lambda wanted: noise_segments(run, wanted))
     document = json.loads((folder / "odds.json").read_text(), parse_constant=pytest.fail)
     with (folder / "odds.csv").open(encoding="utf-8", newline="") as file:
         lines = list(csv.DictReader(file))
-    return terminal, document, lines, Page((folder / "report.html").read_text(encoding="utf-8"))
+    return terminal, document, lines, Page(page)
 
 
 @pytest.fixture(scope="module")
 def run():
-    return toy_run(200, [AWKWARD, FORMULA], context={"exclude": ["sim000007"]})
+    return toy_run(200, [AWKWARD, FORMULA])
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +156,7 @@ def test_the_page_fetches_nothing(outputs):
     assert links and all(link.startswith(("data:image/png", "#")) for link in links)
 
 
-@pytest.mark.parametrize("text", ["A warning from planning.", "sim000007", "SNR 250"])
+@pytest.mark.parametrize("text", ["A warning from planning.", "Flagged data.", "SNR 250"])
 def test_warnings_reach_every_reader(outputs, text):
     terminal, document, _, page = outputs
     warnings = document["warnings"] + document["candidates"][0]["warnings"]
@@ -152,7 +170,7 @@ def test_all_the_time_is_accounted_for(outputs):
 
 def test_a_candidate_among_the_contexts_glitches_rests_on_them(run):
     glitch = run.rows[1]
-    assert glitch.similar_glitches["glitch-H1"] > 3
+    assert glitch.found.similar_glitches["glitch-H1"] > 3
     assert not any("learn from" in text or "hyper-priors" in text for text in glitch.warnings)
 
 
@@ -182,6 +200,9 @@ def test_a_scan_of_three_detectors_and_two_families_is_ranked(tmp_path):
     )
     assert best in terminal and f"1. {best}" in page.text
     assert "ln_b_sine_gaussian_V1" in lines[0]
+    events = read_csv((tmp_path / "events.csv").read_bytes())
+    hypotheses = list(run.odds.context.ln_bayes_factors)
+    assert events.equals(data_frame(document["ranking"], hypotheses))
     assert "H1-V1.coincidences" in document["context"]["checks"]
 
 
@@ -203,3 +224,56 @@ def test_the_terminal_shows_only_the_best_of_many(run):
     rows = [Row(f"c{n}.", replace(run.odds.candidates[0], ln_odds=n)) for n in range(1000)]
     text = terminal_table(rows)
     assert "c999." in text and "c979." not in text and "20 of 1000" in text
+
+
+def test_every_warning_has_its_code(outputs):
+    document = outputs[1]
+    assert dict(zip(document["warnings"], document["warning_codes"], strict=True)) == {
+        "A warning from planning.": "planned"
+    }
+    for entry in document["candidates"]:
+        assert len(entry["warnings"]) == len(entry["warning_codes"])
+        assert entry["warning_codes"][:2] == ["flagged", "transient-removed"]
+
+
+def test_a_candidate_that_was_not_scored_reaches_every_reader(outputs):
+    terminal, document, _, page = outputs
+    entry = {"name": "<b>late</b>", "gps": 1e9, "reason": "L1 has no data then"}
+    assert document["not_scored"] == [entry]
+    for text in (terminal, page.text):
+        assert entry["name"] in text and entry["reason"] in text
+
+
+def test_a_simulations_page_shows_the_truth(outputs):
+    assert "Simulated truth: a binary-shaped glitch in L1 of SNR 9.5" in outputs[3].text
+
+
+def test_the_terminal_gives_each_warning_once_with_its_candidates(run):
+    odds = run.odds.candidates[0]
+    shifts = [Caveat("shift", f"Priors decide: by {size}.") for size in (1.5, 2.5)]
+    edges = [Caveat("edge", f"{name} is cut (0.9). Widen it.") for name in ("chi_1", "chi_2")]
+    rows = [Row("a", odds, (shifts[0], *edges)), Row("b", odds, (shifts[1], edges[0]))]
+    assert terminal_table(rows).split("Warnings (!)\n")[1].splitlines() == [
+        "- Priors decide: by 1.5.",
+        "  Concerns: a; with other details, given in odds.json: b",
+        "- chi_1 is cut (0.9). Widen it.",
+        "  Concerns: a, b",
+        "- chi_2 is cut (0.9). Widen it.",
+        "  Concerns: a",
+    ]
+
+
+def test_p_astro_files_have_safe_distinct_names_and_add_up_to_one(run, tmp_path):
+    shares = {"BNS": 0.0, "NSBH": 0.25, "BBH": 0.75}
+    found = {k: replace(v, source_classes=shares) for k, v in run.findings.candidates.items()}
+    run = replace(run, findings=replace(run.findings, candidates=found))
+    write_tables(tmp_path, replace(run, labels=dict(zip(found, ["../a b", "../A?b"], strict=True))))
+    document = json.loads((tmp_path / "odds.json").read_text())
+    paths = [tmp_path / name for name in document["p_astro_files"]]
+    assert sorted(paths) == sorted((tmp_path / "p_astro").glob("[!.]*"))
+    assert len({path.name.lower() for path in paths}) == 2
+    for path, entry in zip(paths, document["candidates"], strict=True):
+        chances = json.loads(path.read_text())
+        assert list(chances) == ["BNS", "NSBH", "BBH", "Terrestrial"]
+        assert sum(chances.values()) == pytest.approx(1, abs=1e-12)
+        assert chances["BBH"] == 0.75 * entry["p_astro"]

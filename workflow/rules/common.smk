@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gwodds.errors import InputError
-from gwodds.pipeline.costs import job_cost
+from gwodds.pipeline.costs import job_cost, tried_beyond
 from gwodds.pipeline.launch import PACKAGE, Launch
-from gwodds.pipeline.plan import RESULTS, stamps
+from gwodds.pipeline.machine import disk_trouble, naming_trouble
+from gwodds.pipeline.plan import ODDS_CSV, ODDS_JSON, REPORT, finished_markers
 from gwodds.pipeline.status import describe_failures, job_statuses
+from gwodds.pipeline.terminal import conclude
 
 ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs" / "gwodds.yaml")
@@ -21,9 +23,10 @@ FEW_SEGMENTS = 64
 def refusing():
     """End with the one line of an InputError, where Snakemake would add a traceback."""
     try:
-        yield
+        with naming_trouble("the outdir"):
+            yield
     except InputError as error:
-        print(f"gwodds: {error}", file=sys.stderr, flush=True)
+        conclude(f"gwodds: {error}", failed=True)
         os._exit(1)
 
 
@@ -35,8 +38,8 @@ with refusing():
         main=workflow.is_main_process,
     )
 
-# After a download, which changes the data, the report is written in any case.
-STAMP = [] if launch.download else [launch.plan.stamp]
+# After a download, which changes the data, the results are written in any case.
+FINISHED = [] if launch.download else [launch.plan.finished_marker]
 
 if workflow.overwrite_workdir:
     # Under --directory Snakemake ignores `workdir`, but the plan's paths start at the outdir.
@@ -69,18 +72,24 @@ def has_data():
     return launch.download is None or Path(DOWNLOADED).exists()
 
 
-def show_summary():
-    """There is none if the targets stopped short of the report."""
-    for stamp in stamps(launch.outdir):
-        print(stamp.read_text(encoding="utf-8"))
+def summary():
+    """There is none if the targets stopped short of the results."""
+    parts = [marker.read_text(encoding="utf-8") for marker in finished_markers(launch.outdir)]
+    if parts and (launch.outdir / REPORT).exists():
+        parts.append(f"Report: {launch.outdir / REPORT}")
+    return "\n".join(parts)
 
 
 def explain_failure():
     if has_data():
         statuses = job_statuses(launch.plan, launch.outdir)
-        print(describe_failures(statuses, launch.outdir, shown=20), file=sys.stderr)
+        text = describe_failures(statuses, launch.outdir, shown=20)
     else:
-        print(Path(DOWNLOAD_LOG).read_text(encoding="utf-8"), file=sys.stderr)
+        log = Path(DOWNLOAD_LOG)
+        text = log.read_text(encoding="utf-8") if log.exists() else ""
+    if not text and (found := disk_trouble(launch.outdir)):
+        text = f"gwodds: {found}"
+    conclude(text, failed=True)
 
 
 def is_small():
@@ -115,18 +124,24 @@ def plan_file(wildcards):
 
 def stored_files(wildcards):
     """Asking for every stored file has a deleted one made again."""
-    return [*plan().segment_files(), *plan().evidence_files(), *STAMP]
+    return [*plan().segment_files(), *plan().evidence_files(), *FINISHED]
 
 
-def evidence_inputs(output):
-    """A stored evidence needs no inputs, so it stays when one of them has to be made again."""
+def unless_stored(output, *inputs):
+    """A stored file needs no inputs, so it stays when one of them has to be made again."""
     forced = workflow.dag_settings and (
         workflow.dag_settings.forceall or workflow.dag_settings.forcerun
     )
-    if Path(output).exists() and not forced:
-        return []
-    tables = plan().task_of(output).tables
-    return [plan().batch_of[output].segment_file, *([tables] if tables else [])]
+    return [] if Path(output).exists() and not forced else list(inputs)
+
+
+def segments_for(evidences):
+    return unless_stored(evidences, plan().batch_of[evidences].segment_file)
+
+
+def tables_for(evidences):
+    tables = plan().task_of(evidences).tables
+    return unless_stored(evidences, tables) if tables else []
 
 
 def request(resource, output):

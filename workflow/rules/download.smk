@@ -5,7 +5,7 @@ if launch.download:
     checkpoint download:
         """Fetch open data on the submit host, since compute nodes are often offline."""
         output:
-            touch(DOWNLOADED),
+            done=touch(DOWNLOADED),
         log:
             DOWNLOAD_LOG,
         localrule: True

@@ -5,7 +5,7 @@ EVIDENCES = "evidences/{task}/{batch}.h5"
 rule tables:
     """Tabulate the tuned likelihood's integrals for one prior."""
     output:
-        TABLES,
+        tables=TABLES,
     log:
         "logs/tables/{key}.log",
     conda:
@@ -19,15 +19,16 @@ rule tables:
     message:
         "Building tables {wildcards.key}"
     shell:
-        "exec {params.command:q} {params.plan:q} {output:q} >{log:q} 2>&1"
+        "exec {params.command:q} {params.plan:q} {output.tables:q} >{log:q} 2>&1"
 
 
 rule evidence:
     """Sample one hypothesis on one batch of segments."""
     input:
-        lambda wildcards: evidence_inputs(EVIDENCES.format(**wildcards)),
+        segments=lambda wildcards: segments_for(EVIDENCES.format(**wildcards)),
+        tables=lambda wildcards: tables_for(EVIDENCES.format(**wildcards)),
     output:
-        EVIDENCES,
+        evidences=EVIDENCES,
     log:
         "logs/evidences/{task}/{batch}.log",
     wildcard_constraints:
@@ -43,7 +44,7 @@ rule evidence:
     message:
         "Evidence {wildcards.task} of {wildcards.batch}"
     shell:
-        "exec {params.command:q} {params.plan:q} {output:q} >{log:q} 2>&1"
+        "exec {params.command:q} {params.plan:q} {output.evidences:q} >{log:q} 2>&1"
 
 
 # A closed form: not worth an allocation.

@@ -4,10 +4,11 @@ ODDS = "odds/{key}.h5"
 rule odds:
     """Score the candidates, and each context window without itself."""
     input:
+        context=lambda wildcards: unless_stored(plan().odds, plan().gathered_context),
         hyper_posterior=lambda wildcards: plan().hyper_posterior,
-        evidences=lambda wildcards: plan().evidence_files(),
+        evidences=lambda wildcards: plan().evidence_files("candidates"),
     output:
-        ODDS,
+        odds=ODDS,
     log:
         "logs/odds/{key}.log",
     localrule: is_small()
@@ -22,4 +23,4 @@ rule odds:
     message:
         "Computing the odds"
     shell:
-        "exec {params.command:q} {params.plan:q} {output:q} >{log:q} 2>&1"
+        "exec {params.command:q} {params.plan:q} {output.odds:q} >{log:q} 2>&1"

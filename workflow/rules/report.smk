@@ -1,24 +1,50 @@
-rule report:
-    """Write the results at the top of the outdir."""
+rule results:
+    """Write the tables at the top of the outdir, and a p_astro file for each candidate."""
     input:
-        odds=lambda wildcards: plan().odds,
         hyper_posterior=lambda wildcards: plan().hyper_posterior,
+        odds=lambda wildcards: plan().odds,
+        checks=lambda wildcards: plan().checks,
+    output:
+        json=ODDS_JSON,
+        csv=ODDS_CSV,
+        finished=FINISHED,
+    log:
+        "logs/odds.log",
+    localrule: is_small()
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=request("mem_mb", ODDS_JSON),
+        runtime=request("runtime", ODDS_JSON),
+    params:
+        command=command("write_results.py"),
+        plan=plan_file,
+    message:
+        "Writing the results"
+    shell:
+        "exec {params.command:q} {params.plan:q} {output.json:q} >{log:q} 2>&1"
+
+
+rule report:
+    """Render the page."""
+    input:
+        results=ODDS_JSON,
+        checks=lambda wildcards: plan().checks,
         segments=lambda wildcards: plan().segment_files(),
     output:
-        results=RESULTS,
-        stamp=STAMP,
+        page=REPORT,
     log:
         "logs/report.log",
     localrule: is_small()
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=request("mem_mb", "report.html"),
-        runtime=request("runtime", "report.html"),
+        mem_mb=request("mem_mb", REPORT),
+        runtime=request("runtime", REPORT),
     params:
         command=command("write_report.py"),
         plan=plan_file,
     message:
         "Writing the report"
     shell:
-        "exec {params.command:q} {params.plan:q} report.html >{log:q} 2>&1"
+        "exec {params.command:q} {params.plan:q} {output.page:q} >{log:q} 2>&1"

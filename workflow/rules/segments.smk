@@ -4,7 +4,7 @@ SEGMENTS = "segments/{batch}.h5"
 rule segments:
     """Condition or simulate one batch of segments."""
     output:
-        SEGMENTS,
+        segments=SEGMENTS,
     log:
         "logs/segments/{batch}.log",
     localrule: is_small()
@@ -19,4 +19,4 @@ rule segments:
     message:
         "Building segments {wildcards.batch}"
     shell:
-        "exec {params.command:q} {params.plan:q} {output:q} >{log:q} 2>&1"
+        "exec {params.command:q} {params.plan:q} {output.segments:q} >{log:q} 2>&1"

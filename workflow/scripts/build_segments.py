@@ -1,6 +1,6 @@
 """Build one batch of segments."""
 
-from gwodds.pipeline.job import run_job
-from gwodds.pipeline.stages import build_batch
+from gwodds.pipeline.job import run_script
+from gwodds.pipeline.stages import build_segments
 
-run_job(build_batch)
+run_script(build_segments)

@@ -1,6 +1,6 @@
 """Build the tuned likelihood's tables for one prior."""
 
-from gwodds.pipeline.job import run_job
+from gwodds.pipeline.job import run_script
 from gwodds.pipeline.stages import build_tables
 
-run_job(build_tables)
+run_script(build_tables)

@@ -1,6 +1,6 @@
 """Compute one hypothesis's evidences for one batch."""
 
 from gwodds.pipeline.evidence_job import compute_evidences
-from gwodds.pipeline.job import run_job
+from gwodds.pipeline.job import run_script
 
-run_job(compute_evidences)
+run_script(compute_evidences)

@@ -1,6 +1,6 @@
 """Compute the odds."""
 
-from gwodds.pipeline.job import run_job
+from gwodds.pipeline.job import run_script
 from gwodds.pipeline.stages import compute_odds
 
-run_job(compute_odds)
+run_script(compute_odds)

@@ -1,6 +1,6 @@
-"""Write odds.json, odds.csv and report.html."""
+"""Write report.html."""
 
-from gwodds.pipeline.job import run_job
-from gwodds.pipeline.stages import write_results
+from gwodds.pipeline.job import run_script
+from gwodds.pipeline.stages import write_report
 
-run_job(write_results)
+run_script(write_report)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gwodds.arrays import Floats
+from gwodds.caveats import Caveat
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import Evidence
@@ -94,10 +95,11 @@ def edge_warnings(signal: Evidence) -> Iterator[str]:
         for side, edge in (("lower", prior.minimum), ("upper", prior.maximum)):
             movable = limits[0] < edge < limits[1] and prior.minimum < prior.maximum
             if movable and piles_up(signal.samples[parameter], edge, prior.cdf):
-                yield (
+                yield Caveat(
+                    "prior-edge",
                     f"The signal posterior of {parameter} piles up at the prior's {side} edge "
                     f"({edge:g}). The source may lie outside the prior, which makes the odds "
-                    "unreliable: widen priors.signal."
+                    "unreliable: widen priors.signal.",
                 )
     yield from _window_warnings(signal)
 
@@ -106,12 +108,13 @@ def beyond_warnings(segment: Segment, signal: Evidence) -> Iterator[str]:
     """As `edge_warnings`, for a source so far out that noise hides its trace inside the prior."""
     for found in beyond_the_prior(segment, signal):
         if found.ln_bayes_factor > max(signal.ln_bayes_factor, 0) + VISIBLE_LN_B:
-            yield (
-                "The signal posterior of chirp_mass piles up at and beyond the prior's "
+            yield Caveat(
+                "beyond-prior",
+                "The source seems to lie outside the prior of chirp_mass, beyond its "
                 f"{found.side} edge ({found.edge:g}): a chirp mass near {found.chirp_mass:.3g} "
                 f"fits far better, with SNR {found.snr:.0f} and ln B near "
                 f"{found.ln_bayes_factor:.0f}. These odds say nothing of such a source: widen "
-                "priors.signal."
+                "priors.signal.",
             )
 
 
@@ -122,9 +125,10 @@ def _window_warnings(signal: Evidence) -> Iterator[str]:
     position = (signal.samples["geocent_time"] - signal.window_start) / width
     for side, edge in (("start", 0.0), ("end", 1.0)):
         if piles_up(position, edge, float):
-            yield (
+            yield Caveat(
+                "window-edge",
                 f"The signal posterior of geocent_time piles up at the prior's edge, the {side} of "
-                "the window. The transient may lie outside it: check the candidate's time."
+                "the window. The transient may lie outside it: check the candidate's time.",
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from gwodds.arrays import Floats
+from gwodds.caveats import Caveat
 from gwodds.segments.segment_file import SegmentRecord
 
 SEGMENT_LEVEL = 0.01
@@ -40,11 +41,12 @@ class Gaussianity:
 
     @property
     def warning(self) -> str:
-        return (
+        return Caveat(
+            "not-gaussian",
             f"The whitened context of {self.detector} is not Gaussian: its median variance is "
             f"{np.median(self.variance):.2f}, and {self.failures} of {len(self.variance)} quiet "
             "segments fail a test of normality. The PSD may not describe the data, which biases "
-            "every ln B."
+            "every ln B.",
         )
 
 

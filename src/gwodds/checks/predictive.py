@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import chi2, norm
 
 from gwodds.arrays import Floats
+from gwodds.caveats import Caveat
 from gwodds.checks.edges import VISIBLE_LN_B
 from gwodds.checks.refit import refit_shares, share_interval
 from gwodds.io.digests import derive_seed
@@ -59,8 +60,11 @@ class Predictive:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(
-            f"The model does not fit the context: {check.failure} (p = {check.p_value:.1g}). "
-            "The odds cannot be taken at face value."
+            Caveat(
+                "model-misfit",
+                f"The model does not fit the context: {check.failure} (p = {check.p_value:.1g}). "
+                "The odds cannot be taken at face value.",
+            )
             for check in self.checks
             if not self.passed(check)
         )

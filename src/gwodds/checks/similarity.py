@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gwodds.arrays import Integers
+from gwodds.caveats import Caveat
 from gwodds.checks.edges import VISIBLE_LN_B
 from gwodds.odds.odds_file import ContextOdds
 from gwodds.population.axis import CELLS
@@ -53,9 +54,10 @@ def _cells(samples: BinnedSamples, row: int) -> Integers:
 
 def extrapolation_warnings(similar: Mapping[str, int]) -> Iterator[str]:
     if unseen := [name for name, count in similar.items() if not count]:
-        yield (
+        yield Caveat(
+            "no-similar-glitches",
             f"The context has no glitches like this candidate to learn from ({', '.join(unseen)}). "
-            "How rare they are comes from the hyper-priors and the shape of the population model."
+            "How rare they are comes from the hyper-priors and the shape of the population model.",
         )
 
 
@@ -64,7 +66,8 @@ def gate_warnings(record: SegmentRecord) -> Iterator[str]:
     centre = (record.windows[0].start + record.windows[-1].end) / 2
     for detector, noise in record.noise.items():
         for gate in noise.gates:
-            yield (
+            yield Caveat(
+                "transient-removed",
                 f"A transient of SNR {gate.snr:.0f} was taken out of the data of {detector}, from "
-                f"{gate.start - centre:+.2f} s to {gate.end - centre:+.2f} s around the candidate."
+                f"{gate.start - centre:+.2f} s to {gate.end - centre:+.2f} s around the candidate.",
             )

@@ -19,6 +19,7 @@ from gwodds import __version__
 from gwodds.errors import CorruptFileError, InputError
 
 FORMAT_VERSION = 1
+"""Of every kind of file that does not give its own."""
 _RECORDED_PACKAGES = ("bilby", "dynesty", "gwpy", "lalsuite", "numba", "numpy", "scipy")
 
 
@@ -55,20 +56,29 @@ def update_text(path: Path, text: str) -> None:
         write_text(path, text)
 
 
+def check_format(path: Path, found: int, newest: int) -> None:
+    """Refuse a file of a later release, which this one might misread."""
+    if found > newest:
+        raise InputError(
+            f"{path} has format version {found}, but gwodds {__version__} reads up to {newest}; "
+            "upgrade gwodds"
+        )
+
+
 @contextmanager
-def create_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
-    """Write an HDF5 file atomically, stamped with its kind, format and software versions."""
+def create_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
+    """Write an HDF5 file atomically, marked with its kind, format and software versions."""
     # The 1.10 layout checksums its own metadata; shared file systems often refuse HDF5's locks.
     with (
         atomic_path(path) as temporary,
         h5py.File(temporary, "w", libver=("v110", "v110"), locking=False) as file,
     ):
-        file.attrs.update(kind=kind, format_version=FORMAT_VERSION, versions=json.dumps(versions()))
+        file.attrs.update(kind=kind, format_version=format_version, versions=json.dumps(versions()))
         yield file
 
 
 @contextmanager
-def open_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
+def open_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
     """Read a file of `create_hdf5`. A read that fails inside the block names the file."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
@@ -76,11 +86,7 @@ def open_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
         with h5py.File(path, "r", locking=False) as file:
             if file.attrs.get("kind") != kind:
                 raise InputError(f"{path} is not a gwodds {kind} file")
-            if (found := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {found}, but gwodds {__version__} reads up to "
-                    f"{FORMAT_VERSION}; upgrade gwodds"
-                )
+            check_format(path, file.attrs["format_version"], format_version)
             yield file
     except PermissionError as error:
         raise InputError(f"{path}: permission denied") from error

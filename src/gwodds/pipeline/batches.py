@@ -1,22 +1,25 @@
 """Which segments share a file.
 
-`batches/NAME.json` records the members of each batch. A batch that holds work is kept for good,
-so new segments form new batches. When a run wants only some of a batch's members, that part gets
+`batches/NAME.json` records the segments of each batch. A batch that holds work is kept for good,
+so new segments form new batches. When a run wants only some of a batch's segments, that part gets
 a name of its own, under which any file that the whole batch lacks is made.
 """
 
 import json
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from gwodds.errors import CorruptFileError
+from gwodds.errors import CorruptFileError, InputError
 from gwodds.io.digests import digest
-from gwodds.io.storage import update_text
+from gwodds.io.storage import check_format, write_text
 from gwodds.segments.spec import SegmentSpec
 
+FORMAT_VERSION = 1
+"""Of a record. Those of gwodds 0.1 do not state it."""
 WITH_IMPORTS = "-import"
 """Follows a batch's name in that of a file which holds imported evidences."""
 _VARIANT = re.compile(rf"((-part|{WITH_IMPORTS})[0-9a-f]{{16}})+$")
@@ -45,7 +48,7 @@ class BatchRecord:
         return [window.name for spec in self.specs for window in spec.windows]
 
     def keeping(self, specs: Sequence[SegmentSpec]) -> "BatchRecord":
-        """The batch as a run that wants `specs`, some or all of its members, sees it."""
+        """The batch as a run that wants `specs`, some or all of its segments, sees it."""
         part_of = self.part_of if len(specs) == len(self.specs) else self.whole
         return replace(self, specs=tuple(specs), part_of=part_of)
 
@@ -78,23 +81,28 @@ def record_file(outdir: Path, name: str) -> Path:
     return outdir / "batches" / f"{name}.json"
 
 
-def write_record(outdir: Path, members: BatchRecord) -> None:
+def write_record(outdir: Path, record: BatchRecord) -> None:
     """Record a batch. Only what does not determine its content, such as a path, ever changes."""
-    path = record_file(outdir, members.name)
-    text = json.dumps(
-        {
-            "segments_per_job": members.segments_per_job,
-            "part_of": members.part_of,
-            "specs": [spec.to_json() for spec in members.specs],
-        }
-    )
-    update_text(path, text)
+    with suppress(CorruptFileError):
+        if read_record(outdir, record.name) == record:
+            return
+    data = {
+        "format_version": FORMAT_VERSION,
+        "segments_per_job": record.segments_per_job,
+        "part_of": record.part_of,
+        "specs": [spec.to_json() for spec in record.specs],
+    }
+    write_text(record_file(outdir, record.name), json.dumps(data))
 
 
 def read_record(outdir: Path, name: str) -> BatchRecord:
     path = record_file(outdir, name)
     try:
         data = json.loads(path.read_bytes())
-        return BatchRecord(**data | {"specs": tuple(map(SegmentSpec.from_json, data["specs"]))})
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        check_format(path, data.get("format_version", 1), FORMAT_VERSION)
+        specs = tuple(map(SegmentSpec.from_json, data["specs"]))
+        return BatchRecord(specs, data["segments_per_job"], data["part_of"])
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise CorruptFileError(path, error) from error

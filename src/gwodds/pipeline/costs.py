@@ -4,14 +4,19 @@ docs/cluster.md gives the measurements behind these numbers.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from gwodds.checks import MOST_TRIED_BEYOND
 from gwodds.pipeline.plan import Plan
+from gwodds.pipeline.status import job_statuses
 
 _SAMPLING_SECONDS = {"exact": 0.002, "importance": 0.3, "dynesty": 5.0, "full": 3 * 3600.0}
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
+_SECONDS_BEYOND = 15.0
+"""For one candidate's evidences beyond the prior, which the checks compute."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,16 @@ def job_cost(plan: Plan, output: str) -> Cost:
     if stage in ("segments", "evidences"):
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
-    return Cost(20 + 0.003 * windows, 500 + 0.005 * windows, 1e6 + 100 * windows)
+    seconds = 20.0 if stage in ("hyper_posterior", "odds") else 5
+    if stage == "checks":
+        seconds += tried_beyond(plan) * _SECONDS_BEYOND
+    each = 5000 if stage == "context" else 100
+    return Cost(seconds + 0.003 * windows, 500 + 0.005 * windows, 1e5 + each * windows)
+
+
+def tried_beyond(plan: Plan) -> int:
+    """The candidates for which the checks compute evidences of their own."""
+    return 0 if plan.config.simulated else min(len(plan.labels), MOST_TRIED_BEYOND)
 
 
 def _segments(plan: Plan, output: str) -> Cost:
@@ -58,3 +72,31 @@ def _evidences(plan: Plan, output: str) -> Cost:
     seconds = 3 + windows * _SAMPLING_SECONDS["full" if full else sampler]
     samples = windows * settings.samples * _SAMPLE_BYTES
     return Cost(seconds, (1000 if full else 300) + 3 * samples / 1e6, 2e4 + samples)
+
+
+def estimate_table(plan: Plan) -> str:
+    """What is left of a run, in jobs, core-hours and disk space."""
+    left: dict[str, list[Cost]] = defaultdict(list)
+    statuses = job_statuses(plan, plan.config.outdir)
+    for job in statuses:
+        if job.state != "done":
+            left[job.stage].append(job_cost(plan, job.output))
+    every = [cost for costs in left.values() for cost in costs]
+    context, candidates = (sum(b.segments for b in r) for r in (plan.context, plan.candidates))
+    return "\n".join(
+        [
+            f"Context segments: {context:,}. Candidates: {candidates:,}. "
+            f"Jobs already done: {len(statuses) - len(every):,}.",
+            f"{'to do':<28}{'jobs':>8}{'core-hours':>13}{'disk (MB)':>12}{'longest (min)':>16}",
+            *(_row(stage, costs) for stage, costs in left.items()),
+            _row("total", every),
+            "Times are typical ones, good to a factor of about three; loud segments take longest.",
+        ]
+    )
+
+
+def _row(stage: str, costs: list[Cost]) -> str:
+    hours = sum(cost.seconds for cost in costs) / 3600
+    megabytes = sum(cost.disk_bytes for cost in costs) / 1e6
+    longest = max((cost.seconds for cost in costs), default=0) / 60
+    return f"{stage:<28}{len(costs):>8,}{hours:>13,.3f}{megabytes:>12,.1f}{longest:>16,.1f}"

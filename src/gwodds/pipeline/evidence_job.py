@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import sys
 import time
 import traceback
 from collections.abc import Iterator
@@ -10,10 +11,12 @@ from pathlib import Path
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import IMPORTED, Evidence, read_evidences, write_evidences
-from gwodds.pipeline import imported
 from gwodds.pipeline.batches import WITH_IMPORTS, read_record, whole_batch
 from gwodds.pipeline.job import WORK
-from gwodds.pipeline.plan import Plan, Task
+from gwodds.pipeline.machine import is_interrupt, trouble
+from gwodds.pipeline.plan import Task
+from gwodds.pipeline.project import Project
+from gwodds.pipeline.store import imported_files
 from gwodds.segments.segment import Segment
 from gwodds.segments.segment_file import read_segments
 
@@ -36,27 +39,30 @@ class _Progress:
         self._unsaved, self._saved_at = [], time.monotonic()
 
 
-def compute_evidences(plan: Plan, output: Path) -> None:
-    name, with_imports, _ = output.stem.partition(WITH_IMPORTS)
-    members, task = read_record(Path(), name), plan.task_of(str(output))
-    folder = WORK / output.parent / members.whole
-    found = {evidence.name: evidence for evidence in _earlier_work(output, folder)}
+def compute_evidences(project: Project, output: str) -> None:
+    plan, outdir, target = project.plan, project.outdir, project.outdir / output
+    name, with_imports, _ = target.stem.partition(WITH_IMPORTS)
+    record, task = read_record(outdir, name), plan.task_of(output)
+    folder = outdir / WORK / Path(output).parent / record.whole
+    found = {evidence.name: evidence for evidence in _earlier_work(target, folder)}
     if with_imports:
-        for path in imported.imported_files(Path(), task.hypothesis, plan.priors, members):
+        for path in imported_files(outdir, task.hypothesis, plan.priors, record):
             found |= {evidence.name: evidence for evidence in read_evidences(path)}
-    waiting = {s.name for s in members.specs if any(w.name not in found for w in s.windows)}
-    print(f"{len(members.specs) - len(waiting)} of {len(members.specs)} segments were done before")
+    waiting = {s.name for s in record.specs if any(w.name not in found for w in s.windows)}
+    print(f"{len(record.specs) - len(waiting)} of {len(record.specs)} segments were done before")
 
     failures = {}
     progress = _Progress(folder)
-    source = Path(plan.batch_of[str(output)].segment_file).absolute()
+    source = outdir / plan.batch_of[output].segment_file
     for segment in read_segments(source, waiting):
         try:
-            evidences = _compute(plan, task, segment, folder / segment.name)
+            evidences = _compute(project, task, segment, folder / segment.name)
         except CorruptFileError:
             raise
         except Exception as error:  # The rest of the batch is still worth having.
-            traceback.print_exc()
+            if is_interrupt(error) or trouble(error, outdir):
+                raise
+            traceback.print_exc(file=sys.stdout)
             failures[segment.name] = f"{type(error).__name__}: {error}"
             continue
         found |= {evidence.name: evidence for evidence in evidences}
@@ -69,16 +75,17 @@ def compute_evidences(plan: Plan, output: Path) -> None:
         progress.save()
         cause = " ".join(next(iter(failures.values())).split())
         raise InputError(f"failed on {', '.join(failures)}: {cause}")
-    write_evidences(output, [found[name] for name in members.window_names])
+    write_evidences(target, [found[name] for name in record.window_names])
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _compute(plan: Plan, task: Task, segment: Segment, checkpoint: Path) -> list[Evidence]:
+def _compute(project: Project, task: Task, segment: Segment, checkpoint: Path) -> list[Evidence]:
+    plan = project.plan
     evidences = segment_evidences(
         segment,
         task.hypothesis,
         plan.priors.get(task.hypothesis.family, {}),
-        Path(task.tables).absolute() if task.tables else None,
+        project.outdir / task.tables if task.tables else None,
         plan.config.evidence,
         task.sampler,
         plan.config.seed,

@@ -10,10 +10,10 @@ from gwodds.evidences import bilby_io
 from gwodds.evidences.result import Evidence, write_evidences
 from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
 from gwodds.pipeline.batches import BatchRecord
-from gwodds.pipeline.imported import imported_file
 from gwodds.pipeline.plan import Plan, Role
 from gwodds.pipeline.planning import make_plan
 from gwodds.pipeline.project import open_project, read_windows
+from gwodds.pipeline.store import imported_file
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
 
@@ -24,8 +24,8 @@ def export_result(outdir: Path, name: str, hypothesis_name: str, path: Path) -> 
     if hypothesis == GAUSSIAN or hypothesis.family not in project.plan.priors:
         raise InputError(f"this run has no posterior under {hypothesis_name}")
     for role in reversed(get_args(Role)):
-        for members, batch in project.batches(role):
-            if found := _find(project.plan, name, [members]):
+        for record, batch in project.batches(role):
+            if found := _find(project.plan, name, [record]):
                 source = project.root(role) / batch.evidence_files[hypothesis.name]
                 (evidence,) = read_windows(source, [found[1].name])
                 return bilby_io.export_result(evidence, path, project.config.detectors)
@@ -36,7 +36,7 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     """Check all the results, then store them for the next run."""
     plan, batches = make_plan(settings)
     config = plan.config
-    own = batches[len(plan.context) :] if plan.lender else batches
+    own = batches[len(plan.context) :] if plan.reused_outdir else batches
     if not (found := _find(plan, name, own)):
         raise _unknown(plan, name)
     spec, window = found
@@ -56,7 +56,7 @@ def _find(
     plan: Plan, name: str, batches: Iterable[BatchRecord]
 ) -> tuple[SegmentSpec, Window] | None:
     wanted = next((window for window, label in plan.labels if label == name), name)
-    pairs = ((s, w) for members in batches for s in members.specs for w in s.windows)
+    pairs = ((s, w) for record in batches for s in record.specs for w in s.windows)
     return next(((spec, window) for spec, window in pairs if window.name == wanted), None)
 
 

@@ -1,18 +1,23 @@
-"""What surrounds every job. Its script is called as `SCRIPT PLAN OUTPUT` from the `outdir`."""
+"""What surrounds every job: its lock, and the record of why it failed."""
 
+import fcntl
 import gc
 import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, NoReturn
 
 from gwodds.errors import InputError
-from gwodds.pipeline.locks import acquire
-from gwodds.pipeline.plan import Plan, read_plan
+from gwodds.pipeline.machine import naming_trouble
+from gwodds.pipeline.plan import read_plan
+from gwodds.pipeline.project import Project
 
 WORK = Path("work")
+Stage = Callable[[Project, str], None]
+"""A function that makes one of a plan's files."""
 
 
 def log_file(output: str) -> Path:
@@ -20,36 +25,90 @@ def log_file(output: str) -> Path:
 
 
 def attempt_file(output: str) -> Path:
-    """Locked while a job runs, and removed if it succeeds. Otherwise it holds the cause."""
+    """Locked while a job runs. If the job fails, it stays and holds the cause."""
     return (WORK / output).with_suffix(".attempt")
 
 
-def run_job(make: Callable[[Plan, Path], None]) -> None:
-    """Call `make(plan, output)`, and record why it failed if it does."""
-    plan_file, output = sys.argv[1:]
-    gc.set_threshold(100_000)  # A seventh of a short job is spent searching imports for cycles.
-    attempt = attempt_file(output)
+def run_job(stage: Stage, project: Project, output: str) -> None:
+    """Make `output` unless it is there. An interrupted job has not failed: it is still to do."""
+    attempt = project.outdir / attempt_file(output)
     # A job that outlived a killed workflow may still be making the same file.
-    with acquire(attempt, wait=True) as record:
-        record.truncate(0)
-        signal.signal(signal.SIGTERM, lambda *_: _stop(record))
+    with naming_trouble(project.outdir), acquire(attempt, wait=True) as record:
         try:
-            if not Path(output).exists():
-                make(read_plan(Path(plan_file)), Path(output))
-        except InputError as error:
-            record.write(str(error))
-            sys.exit(str(error))
-        except (SystemExit, KeyboardInterrupt):
-            _stop(record)
+            record.truncate(0)
+            with naming_trouble(project.outdir):
+                if not project.plan.is_made(project.outdir, output):
+                    project.plan.load_families()
+                    stage(project, output)
+        except KeyboardInterrupt:
+            attempt.unlink(missing_ok=True)
+            raise
         except Exception as error:
-            record.write(f"{type(error).__name__}: {error}")
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            _note(attempt, f"{kind}{error}")
             raise
         attempt.unlink(missing_ok=True)
+
+
+def run_script(stage: Stage) -> None:
+    """A job of the workflow, which is called as `SCRIPT PLAN OUTPUT` from the `outdir`."""
+    plan_file, output = sys.argv[1:]
+    gc.set_threshold(100_000)  # A seventh of a short job is spent searching imports for cycles.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: _stop(output, number))
+    try:
+        run_job(stage, Project(Path.cwd(), read_plan(Path(plan_file))), output)
+    except InputError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        _stop(output, signal.SIGINT)
+    except SystemExit:
+        _stop(output, signal.SIGTERM)
     gc.freeze()
 
 
-def _stop(record: IO[str]) -> NoReturn:
+def _stop(output: str, number: int) -> NoReturn:
     """Exit at once: an exception raised inside compiled code would look like a failed segment."""
-    for file in (record, sys.stdout):
-        print("stopped by a signal: cancelled, or out of time", file=file, flush=True)
-    os._exit(128 + signal.SIGTERM)
+    if number == signal.SIGINT:
+        cause = "interrupted by Ctrl-C"
+        attempt_file(output).unlink(missing_ok=True)
+    else:
+        cause = "stopped by a signal: cancelled, or out of time"
+        _note(attempt_file(output), cause)
+    with suppress(OSError, RuntimeError):
+        print(cause, flush=True)
+    os._exit(128 + number)
+
+
+def _note(attempt: Path, cause: str) -> None:
+    """On a full disk this fails too. `status` then finds the cause for itself."""
+    with suppress(OSError):
+        attempt.write_text(cause, encoding="utf-8", errors="replace")
+
+
+def acquire(path: Path, *, wait: bool) -> IO[str]:
+    """Lock `path` until the file returned is closed. Raises BlockingIOError if it is taken.
+
+    The lock ends with its process, so a kill leaves nothing to unlock. Some shared file systems
+    offer no locks. There two runs waste time, but every write is atomic.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a", encoding="utf-8")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise
+    except OSError:
+        pass
+    return file
+
+
+def is_held(path: Path) -> bool:
+    with suppress(OSError), path.open() as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False

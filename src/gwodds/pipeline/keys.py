@@ -1,4 +1,9 @@
-"""What each kind of stored file depends on. Its name holds a digest of this and nothing else."""
+"""What each kind of stored file depends on. Its name holds a digest of this and nothing else.
+
+The settings of gwodds 0.1 are listed here, and always enter a digest. A setting added since enters
+only where it differs from its default. So adding one renames nothing, and using one is never
+overlooked. To change a default, raise the stage's version in `gwodds.io.versions`.
+"""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -7,55 +12,71 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gwodds import __version__
+from gwodds.config.data import SegmentsConfig
+from gwodds.config.evidence import EvidenceConfig
+from gwodds.config.population import ModelConfig, OddsConfig, PopulationConfig
 from gwodds.config.root import Config
 from gwodds.errors import InputError
-from gwodds.io.digests import digest
+from gwodds.io.versions import ALGORITHM_VERSIONS, stage_digest
+from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
 from gwodds.pipeline.plan import Batch
 
 Priors = Mapping[str, Mapping[str, str]]
 
-_RELEASE = __version__.rsplit(".", 1)[0]
-"""A change that alters stored results raises the minor version."""
-_NOT_THE_RESULT = {
-    "sampler",
-    "candidate_sampler",
-    "sine_gaussian",
-    "segments_per_job",
-    "checkpoint_seconds",
-}
+_ALWAYS: dict[type[BaseModel], tuple[str, ...]] = {
+    EvidenceConfig: ("likelihood", "approximant", "live_points", "target_error", "samples"),
+    SegmentsConfig: (
+        "duration", "window", "minimum_frequency", "maximum_frequency", "psd_duration",
+    ),
+    PopulationConfig: (
+        "signal_fraction", "merger_rate", "glitch_fraction", "glitch_rate", "signal", "glitch",
+        "sine_gaussian",
+    ),
+    ModelConfig: ("model", "priors", "minimum", "maximum", "components", "file"),
+    OddsConfig: ("bcr_alpha", "bcr_beta"),
+}  # fmt: skip
+_NEVER: dict[type[BaseModel], tuple[str, ...]] = {
+    EvidenceConfig: (
+        "sampler", "candidate_sampler", "sine_gaussian", "glitch_families", "segments_per_job",
+        "checkpoint_seconds",
+    ),
+}  # fmt: skip
+"""Settings that choose which files are made, or how quickly, and not what is in them."""
 
 
 def tables_key(family: str, priors: Priors) -> str:
-    return digest(_RELEASE, family, priors[family])
+    return stage_digest("tables", family, priors[family], *definition_digests(family))
 
 
 def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler: str) -> str:
     """Besides the segments themselves."""
     if hypothesis == GAUSSIAN:
-        return digest(_RELEASE)
-    irrelevant = set(_NOT_THE_RESULT)
+        return stage_digest("evidences")
+    family, settings = hypothesis.family, by_content(config.evidence)
     if sampler == "dynesty":
-        irrelevant.add("target_error")
-    if hypothesis.family == "sine_gaussian":
-        irrelevant.add("approximant")
-    settings = config.evidence.model_dump(exclude=irrelevant)
-    return digest(_RELEASE, priors[hypothesis.family], sampler, settings, config.seed)
+        del settings["target_error"]
+    if not is_binary(family):
+        del settings["approximant"]
+    if (tables := ALGORITHM_VERSIONS["tables"]) > 1 and not config.evidence.is_full(family):
+        settings["tables"] = tables
+    parts = priors[family], sampler, settings, config.seed
+    return stage_digest("evidences", *parts, *definition_digests(family))
 
 
 def hyper_posterior_key(config: Config, priors: Priors, batches: Sequence[Batch]) -> str:
-    return digest(
-        _RELEASE,
+    return stage_digest(
+        "population",
         by_content([config.population, config.segments]),
         [config.seed, config.detectors, config.simulated, config.context.scan],
         priors,
         _contents(batches),
+        *definition_digests(*config.glitch_families),
     )
 
 
 def odds_key(config: Config, hyper_posterior: str, candidates: Sequence[Batch]) -> str:
-    return digest(hyper_posterior, by_content(config.odds), _contents(candidates))
+    return stage_digest("odds", hyper_posterior, by_content(config.odds), _contents(candidates))
 
 
 def _contents(batches: Sequence[Batch]) -> list[Any]:
@@ -65,12 +86,23 @@ def _contents(batches: Sequence[Batch]) -> list[Any]:
 def by_content(value: Any) -> Any:
     """Settings as JSON data, in which the contents of a file stand for its path."""
     if isinstance(value, BaseModel):
-        value = dict(value)
+        value = _relevant(value)
     if isinstance(value, Mapping):
         return {key: by_content(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [by_content(item) for item in value]
     return file_digest(value) if isinstance(value, Path) else value
+
+
+def _relevant(section: BaseModel) -> dict[str, Any]:
+    kind = type(section)
+    always, never = _ALWAYS.get(kind, ()), _NEVER.get(kind, ())
+    defaults = {k: v.get_default(call_default_factory=True) for k, v in kind.model_fields.items()}
+    return {
+        key: value
+        for key, value in section
+        if key in always or (key not in never and value != defaults.get(key))
+    }
 
 
 def file_digest(path: Path) -> str:

@@ -1,7 +1,9 @@
-"""What the Snakefile needs before and around its jobs. Nothing slow is imported here."""
+"""How the workflow starts, and what it needs around its jobs. Nothing slow is imported here."""
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -15,12 +17,15 @@ from gwodds.config.load import Settings, read_settings
 from gwodds.errors import InputError
 from gwodds.io.digests import digest
 from gwodds.io.storage import write_text
-from gwodds.pipeline.locks import acquire
-from gwodds.pipeline.plan import PLANS, RESULTS, Plan, read_plan, stamps
+from gwodds.pipeline.job import acquire
+from gwodds.pipeline.machine import naming_trouble
+from gwodds.pipeline.plan import PLANS, RESULTS, Plan, finished_markers, read_plan
 
 PACKAGE = Path(__file__).parents[1]
 DEMO_OUTDIR = Path("results", "demo")
 _SAVED = "gwodds_settings"
+_PROFILES = ("slurm", "htcondor")
+_SETS_CORES = re.compile(r"(--(cores|jobs|profile|executor)(=|$)|-[a-z]*[cje](\d*|all)$)")
 _PLAN_VARIABLE = "GWODDS_PLAN"
 """Hands the plan to cluster jobs, which then ignore later edits to the config and the data."""
 
@@ -47,8 +52,9 @@ def save_settings(settings: Settings) -> Path:
     data = {_SAVED: TypeAdapter(Settings).dump_python(settings, mode="json")}
     path = settings.validated().outdir / PLANS / f"settings-{digest(data)}.json"
     try:
-        if not path.exists():
-            write_text(path, json.dumps(data))
+        with naming_trouble(path.parents[1]):
+            if not path.exists():
+                write_text(path, json.dumps(data))
     except OSError as error:
         raise InputError(f"outdir: cannot write to {path.parents[1]}: {error.strerror}") from error
     return path
@@ -57,6 +63,46 @@ def save_settings(settings: Settings) -> Path:
 def saved_settings(config: Mapping[str, Any]) -> Settings:
     """The settings in the contents of a file of `save_settings`."""
     return TypeAdapter(Settings).validate_python(config[_SAVED])
+
+
+def snakemake_arguments(settings: Settings, arguments: Sequence[str]) -> list[str]:
+    """Those with which Snakemake runs `settings` from any folder, by default on all cores."""
+    if any(word.startswith("--configfile") for word in arguments):
+        raise InputError("name the config before the --, as in: gwodds run CONFIG -- --cores 2")
+    root, saved = workflow_folder(), save_settings(settings)
+    words = [p for w in arguments for p in (w.split("=", 1) if w.startswith("--profile=") else [w])]
+    for index, word in enumerate(words[1:], 1):
+        if words[index - 1] == "--profile" and word in _PROFILES and not Path(word).exists():
+            words[index] = str(root / "profiles" / word)
+    cores = [] if any(map(_SETS_CORES.match, words)) else ["--cores", "all"]
+    return [
+        *("--configfile", str(saved)),
+        *("--directory", str(saved.parents[1])),
+        *cores,
+        *("--workflow-profile", str(root / "profiles" / "default")),
+        *("--snakefile", str(root / "Snakefile")),
+        *words,
+    ]
+
+
+def claim_outdir(outdir: Path, plan: Plan | None) -> IO[str]:
+    """Lock the `outdir`, and move any results that are not those of `plan` to `previous/`."""
+    try:
+        lock = acquire(outdir / PLANS / "lock", wait=False)
+    except BlockingIOError:
+        raise InputError(f"another run is at work in {outdir}") from None
+    if plan and (outdir / plan.finished_marker).exists():
+        return lock
+    for marker in finished_markers(outdir):
+        marker.unlink()
+    if found := [name for name in RESULTS if (outdir / name).exists()]:
+        (previous := outdir / "previous").mkdir(exist_ok=True)
+        for name in RESULTS:  # What is kept there is all of one run.
+            shutil.rmtree(previous / name, ignore_errors=True)
+            (previous / name).unlink(missing_ok=True)
+        for name in found:
+            (outdir / name).replace(previous / name)
+    return lock
 
 
 class Launch:
@@ -99,7 +145,7 @@ class Launch:
     def _make_plan(self) -> Plan | None:
         """None until the data are downloaded. Another process does the slow imports."""
         planner = subprocess.run(
-            [sys.executable, "-P", "-m", "gwodds.pipeline.planner"],
+            [sys.executable, "-P", "-m", "gwodds.pipeline.planning"],
             input=TypeAdapter(Settings).dump_json(self._settings),
             stdout=subprocess.PIPE,
             check=False,
@@ -115,16 +161,4 @@ class Launch:
         return read_plan(self.outdir / answer["plan"])
 
     def start(self) -> None:
-        """Claim the `outdir`, and move results of other settings to `previous/`."""
-        try:
-            self._lock = acquire(self.outdir / PLANS / "lock", wait=False)
-        except BlockingIOError:
-            raise InputError(f"another run is at work in {self.outdir}") from None
-        if self.download is None and (self.outdir / self.plan.stamp).exists():
-            return
-        for stamp in stamps(self.outdir):
-            stamp.unlink()
-        for result in (self.outdir / name for name in RESULTS):
-            if result.exists():
-                (self.outdir / "previous").mkdir(exist_ok=True)
-                result.replace(self.outdir / "previous" / result.name)
+        self._lock = claim_outdir(self.outdir, None if self.download else self.plan)

@@ -1,20 +1,29 @@
 """The plan of a run: every file that it needs. Paths are relative to its `outdir`."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
+from gwodds.caveats import Caveat
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
-from gwodds.errors import CorruptFileError
-from gwodds.model.hypotheses import Hypothesis
+from gwodds.errors import CorruptFileError, InputError
+from gwodds.io.storage import check_format
+from gwodds.io.versions import stage_digest
+from gwodds.model.families import definition_digests
+from gwodds.model.hypotheses import DETECTORS, GAUSSIAN, Hypothesis
 from gwodds.segments.spec import TimeUse
 
 Role = Literal["context", "candidates"]
-RESULTS = ("odds.json", "odds.csv", "report.html")
+FORMAT_VERSION = 2
+"""Version 1, of gwodds 0.1, is not stated in its files."""
+ODDS_JSON, ODDS_CSV, EVENTS_CSV, REPORT = "odds.json", "odds.csv", "events.csv", "report.html"
+RESULTS = (ODDS_JSON, ODDS_CSV, EVENTS_CSV, REPORT, "p_astro")
+"""All that may stand at the top of an `outdir`, and that belongs to one plan."""
 PLANS = Path("plans")
 
 
@@ -32,7 +41,7 @@ class Batch:
     """Segments that share their files and jobs."""
 
     name: str
-    """Names the record of the members that this run wants. The files may hold others too."""
+    """Names the record of the segments that this run wants. The files may hold others too."""
     segments: int
     windows: int
     segment_file: str
@@ -55,16 +64,22 @@ class Plan:
     """By the name of their folder."""
     context: tuple[Batch, ...]
     candidates: tuple[Batch, ...]
-    lender: Path | None
+    reused_outdir: Path | None
     """The project that holds the context's files, if not this one."""
     labels: tuple[tuple[str, str], ...]
     """The window and the user's name of each candidate."""
     accounting: tuple[TimeUse, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
     hyper_posterior: str
     odds: str
     key: str
     """A digest of everything that the report shows."""
+    not_scored: tuple[tuple[str, float | None, str], ...] = ()
+    """The user's name, the GPS time and the reason, of each candidate that has no segment."""
+    candidate_warnings: dict[str, tuple[Caveat, ...]] = field(default_factory=dict)
+    """About a candidate's data, by the name of its window."""
+    family_files: tuple[str, ...] = ()
+    """Digests of the files that define the user's glitch families."""
 
     @cached_property
     def config(self) -> Config:
@@ -75,19 +90,54 @@ class Plan:
         """The batch of each segment file and evidence file."""
         return {path: batch for batch in self._own(None) for path in batch.files}
 
+    def load_families(self) -> None:
+        """Register any glitch families of the user's, which must be those that were planned."""
+        if tuple(definition_digests(*self.config.glitch_families)) != self.family_files:
+            raise InputError(
+                "a file in evidence.glitch_families was edited after the run began; run again"
+            )
+
+    @property
+    def lender(self) -> Path | None:
+        return self.reused_outdir
+
+    @property
+    def hypotheses(self) -> list[str]:
+        """The names of those that have a Bayes factor: the signal, then each detector's."""
+        found = [task.hypothesis for task in self.tasks.values() if task.hypothesis != GAUSSIAN]
+        found.sort(key=lambda each: [DETECTORS.index(one.detector) for one in each.glitches])
+        return list(dict.fromkeys(each.name for each in found))
+
+    @property
+    def gathered_context(self) -> str:
+        return f"context/{Path(self.hyper_posterior).name}"
+
+    @property
+    def checks(self) -> str:
+        return f"checks/{stage_digest('checks', self.odds)}.h5"
+
     @property
     def stages(self) -> dict[str, str]:
         """The stage of each job, by the file that it makes, in the order of the flow."""
         evidences = self.evidence_files()
-        needed = {self.task_of(path).tables for path in evidences}
         return {
             **dict.fromkeys(self.segment_files(), "segments"),
-            **{path: "tables" for path in self.tables if path in needed},
+            **dict.fromkeys(self.table_files(), "tables"),
             **{path: f"evidence {self.task_of(path).hypothesis.name}" for path in evidences},
+            self.gathered_context: "context",
             self.hyper_posterior: "hyper-posterior",
             self.odds: "odds",
-            "report.html": "report",
+            self.checks: "checks",
+            ODDS_JSON: "results",
+            REPORT: "report",
         }
+
+    def is_made(self, outdir: Path, output: str) -> bool:
+        """Whether the job of `output` is done. A result counts only if it is this plan's."""
+        needed = [output]
+        if output in RESULTS:
+            needed += [self.finished_marker, *[ODDS_CSV] * (output == ODDS_JSON)]
+        return all((outdir / path).exists() for path in needed)
 
     @property
     def noise_role(self) -> Role:
@@ -99,7 +149,7 @@ class Plan:
         return str(PLANS / f"{self.key}.json")
 
     @property
-    def stamp(self) -> str:
+    def finished_marker(self) -> str:
         """Exists while the results at the top of `outdir` are this plan's; holds their summary."""
         return str(PLANS / f"{self.key}.done")
 
@@ -107,12 +157,16 @@ class Plan:
         """The segment files that this project makes, for one role or for both."""
         return list({batch.segment_file: None for batch in self._own(role)})
 
+    def table_files(self) -> list[str]:
+        needed = {self.task_of(path).tables for path in self.evidence_files()}
+        return [path for path in self.tables if path in needed]
+
     def evidence_files(self, role: Role | None = None) -> list[str]:
         """The evidence files that this project makes, for one role or for both."""
         return list({path: None for b in self._own(role) for path in b.evidence_files.values()})
 
     def _own(self, role: Role | None) -> tuple[Batch, ...]:
-        context = () if self.lender or role == "candidates" else self.context
+        context = () if self.reused_outdir or role == "candidates" else self.context
         return context if role == "context" else self.candidates + context
 
     def batches(self, role: Role) -> tuple[Batch, ...]:
@@ -121,17 +175,24 @@ class Plan:
     def task_of(self, evidence_file: str) -> Task:
         return self.tasks[Path(evidence_file).parent.name]
 
-    def to_json(self) -> str:
-        return TypeAdapter(Plan).dump_json(self).decode()
+    def to_json(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION} | TypeAdapter(Plan).dump_python(self, mode="json")
 
 
-def stamps(outdir: Path) -> list[Path]:
-    """The stamp of the plan that finished last, if its results are still in place."""
+def finished_markers(outdir: Path) -> list[Path]:
+    """The marker of the plan that finished last, if its results are still in place."""
     return list((outdir / PLANS).glob("*.done"))
 
 
 def read_plan(path: Path) -> Plan:
     try:
-        return TypeAdapter(Plan).validate_json(path.read_bytes())
-    except (OSError, ValidationError) as error:
+        data = json.loads(path.read_bytes())
+        version = data.pop("format_version", 1)
+        check_format(path, version, FORMAT_VERSION)
+        if version == 1:
+            data["reused_outdir"] = data.pop("lender")
+        return TypeAdapter(Plan).validate_python(data)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise CorruptFileError(path, "not a plan") from error

@@ -1,21 +1,36 @@
-"""Check a config against its data and priors, and work out the files of its run."""
+"""Check a config against its data and priors, and work out the files of its run.
 
+As a program, this reads settings on standard input, saves their plan, and prints where.
+"""
+
+import gc
+import json
 import logging
 import math
-from collections.abc import Sequence
+import re
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
+from pydantic import TypeAdapter
+
 from gwodds import __version__
+from gwodds.caveats import Caveat, as_caveat
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
 from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError, did_you_mean
 from gwodds.io.digests import digest
+from gwodds.io.storage import update_text
+from gwodds.model.families import definition_digests
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses
 from gwodds.pipeline import keys
-from gwodds.pipeline.batches import BatchRecord
+from gwodds.pipeline.batches import BatchRecord, write_record
+from gwodds.pipeline.machine import naming_trouble
 from gwodds.pipeline.plan import Batch, Plan, Task
-from gwodds.pipeline.reuse import ReusedContext, borrow
+from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
 from gwodds.pipeline.store import Store
 from gwodds.segments.building import plan_segments
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, TimeUse
@@ -26,8 +41,24 @@ MAXIMUM_JOBS = 25_000
 """Beyond this, Snakemake needs minutes and gigabytes to start, and schedulers object."""
 
 
+@contextmanager
+def quiet_bilby() -> Iterator[None]:
+    """bilby would describe each trial waveform, above the one line that the user should read."""
+
+    def serious(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO
+
+    logger = logging.getLogger("bilby")
+    logger.addFilter(serious)
+    try:
+        yield
+    finally:
+        logger.removeFilter(serious)
+
+
+@quiet_bilby()
 def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
-    """The plan, and the members of its batches. Every refusal of a config ends here."""
+    """The plan, and the records of its batches. Every refusal of a config ends here."""
     config = settings.validated()
     priors = {
         family: dict(text)
@@ -40,7 +71,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         config, priors, config.evidence.candidate_sampler or config.evidence.sampler
     )
     store = Store(config, priors, tasks | candidate_tasks)
-    reused = borrow(config, priors) if config.context.reuse else None
+    reused = reused_context(config, priors) if config.context.reuse else None
     if not reused:
         _limit_jobs(config, (config.context.count or 0) - store.segment_count, len(tasks))
     _check_models(config, priors)
@@ -51,7 +82,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     segments = plan_segments(_without_context(config) if reused else config)
 
     if reused:
-        context = _borrowed(config, reused)
+        context = _reused_batches(config, reused)
     else:
         context = store.batches(_wanted(config, segments.context), tasks)
     candidates = store.batches(segments.candidates, candidate_tasks)
@@ -72,26 +103,43 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         tasks=used,
         context=context_batches,
         candidates=candidate_batches,
-        lender=reused.outdir if reused else None,
+        reused_outdir=reused.outdir if reused else None,
         labels=tuple(
             (spec.windows[0].name, spec.label or spec.name) for spec in segments.candidates
         ),
         accounting=_accounting(config, segments) + (reused.accounting if reused else ()),
-        warnings=segments.warnings + (reused.warnings if reused else ()),
+        warnings=(
+            *map(as_caveat, segments.warnings),
+            *(reused.warnings if reused else ()),
+            *_exclusion_warnings(config),
+        ),
         hyper_posterior=f"hyper_posterior/{digest(fit, bool(context))}.h5",
         odds=f"odds/{keys.odds_key(config, fit, candidate_batches)}.h5",
         key="",
+        candidate_warnings=dict(segments.candidate_warnings),
+        family_files=tuple(definition_digests(*config.glitch_families)),
+        not_scored=tuple((each.name, each.gps, each.reason) for each in segments.not_scored),
     )
     plan = replace(plan, key=digest(__version__, plan.to_json()))
-    return plan, [members for members, _ in context + candidates]
+    return plan, [record for record, _ in context + candidates]
+
+
+def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
+    outdir = plan.config.outdir
+    try:
+        with naming_trouble(outdir):
+            for record in records:
+                write_record(outdir, record)
+            update_text(outdir / plan.file, json.dumps(plan.to_json()))
+    except OSError as error:
+        raise InputError(f"outdir: cannot write to {outdir}: {error.strerror}") from error
+    return plan
 
 
 def _check_models(config: Config, priors: keys.Priors) -> None:
     from gwodds.evidences.dispatch import check_prior
     from gwodds.population.hierarchy import check_population
 
-    # bilby would describe each trial waveform, above the one line that the user should read.
-    logging.getLogger("bilby").addFilter(lambda record: record.levelno > logging.INFO)
     for family, text in priors.items():
         check_prior(family, text, config.evidence)
     check_population(config)
@@ -110,7 +158,7 @@ def _tasks(config: Config, priors: keys.Priors, sampler: str) -> dict[str, Task]
 
 def _accounting(config: Config, segments: SegmentPlan) -> tuple[TimeUse, ...]:
     """The fate of the data's time, with the excluded segments' share of it moved out of use."""
-    excluded = set(config.context.exclude)
+    excluded = _excluded(config)
     windows = sum(len(spec.windows) for spec in segments.context if spec.name in excluded)
     if not windows:
         return segments.accounting
@@ -121,6 +169,23 @@ def _accounting(config: Config, segments: SegmentPlan) -> tuple[TimeUse, ...]:
     return kept, TimeUse("named in context.exclude", seconds), *rest
 
 
+def _excluded(config: Config) -> set[str]:
+    """The names in `context.exclude`. A time in one may be written with trailing zeros."""
+    return {
+        name.rstrip("0").rstrip(".") if re.fullmatch(r"t\d+\.\d*", name) else name
+        for name in config.context.exclude
+    }
+
+
+def _exclusion_warnings(config: Config) -> Iterator[Caveat]:
+    if excluded := config.context.exclude:
+        yield Caveat(
+            EXCLUDED,
+            f"context.exclude leaves out {len(excluded)} segment(s), such as {excluded[0]}. "
+            "If they hold loud glitches, the glitch rates are too low and the odds too high.",
+        )
+
+
 def _without_context(config: Config) -> Config:
     context = config.context.model_copy(update={"count": 0})
     return config.model_copy(update={"context": context})
@@ -128,7 +193,7 @@ def _without_context(config: Config) -> Config:
 
 def _wanted(config: Config, context: Sequence[SegmentSpec]) -> list[SegmentSpec]:
     """The context without its excluded segments."""
-    excluded = set(config.context.exclude)
+    excluded = _excluded(config)
     names = [spec.name for spec in context]
     for name in sorted(excluded.difference(names)):
         hint = did_you_mean(name, names)
@@ -136,17 +201,17 @@ def _wanted(config: Config, context: Sequence[SegmentSpec]) -> list[SegmentSpec]
     return [spec for spec in context if spec.name not in excluded]
 
 
-def _borrowed(config: Config, reused: ReusedContext) -> list[tuple[BatchRecord, Batch]]:
-    offered = [spec for members, _ in reused.batches for spec in members.specs]
+def _reused_batches(config: Config, reused: ReusedContext) -> list[tuple[BatchRecord, Batch]]:
+    offered = [spec for record, _ in reused.batches for spec in record.specs]
     if (config.context.count or 0) > len(offered):
         raise InputError(
             f"context.count: {config.context.reuse} has only {len(offered)} context segments"
         )
     wanted = {spec.name for spec in _wanted(config, offered[: config.context.count])}
     found = []
-    for members, batch in reused.batches:
-        if specs := [spec for spec in members.specs if spec.name in wanted]:
-            part = members.keeping(specs)
+    for record, batch in reused.batches:
+        if specs := [spec for spec in record.specs if spec.name in wanted]:
+            part = record.keeping(specs)
             windows = len(part.window_names)
             found.append(
                 (part, replace(batch, name=part.name, segments=len(specs), windows=windows))
@@ -164,3 +229,21 @@ def _limit_jobs(config: Config, segments: int, hypotheses: int, jobs: int | None
             f"{segments:,} segments need {jobs:,} jobs, and the limit is {MAXIMUM_JOBS:,}; "
             f"set evidence.segments_per_job to {cure} or more (it is {size})"
         )
+
+
+def _answer(settings: Settings) -> dict[str, str | None]:
+    try:
+        with naming_trouble(settings.validated().outdir):
+            return {"plan": save_plan(*make_plan(settings)).file}
+    except NotDownloadedError:
+        return {"plan": None}
+    except InputError as refusal:
+        return {"refusal": str(refusal)}
+
+
+if __name__ == "__main__":
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback.
+    gc.disable()  # It would search a large plan's objects for cycles again and again.
+    print(json.dumps(_answer(TypeAdapter(Settings).validate_json(sys.stdin.buffer.read()))))
+    gc.freeze()

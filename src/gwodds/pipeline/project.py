@@ -9,7 +9,7 @@ from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.result import Evidence, read_evidences
 from gwodds.pipeline.batches import BatchRecord, read_record
-from gwodds.pipeline.plan import Batch, Plan, Role, read_plan, stamps
+from gwodds.pipeline.plan import Batch, Plan, Role, finished_markers, read_plan
 from gwodds.segments.segment import Segment
 from gwodds.segments.segment_file import SegmentRecord, read_records, read_segments
 
@@ -38,18 +38,18 @@ class Project:
 
     def context_evidences(self, parameters: Sequence[str] | None = None) -> Iterator[EvidenceBatch]:
         """With the samples of `parameters` (default: all)."""
-        return self._evidences("context", parameters)
+        return self.evidences("context", parameters)
 
     def candidate_evidences(
         self, parameters: Sequence[str] | None = None
     ) -> Iterator[EvidenceBatch]:
         """With the samples of `parameters` (default: all)."""
-        return self._evidences("candidates", parameters)
+        return self.evidences("candidates", parameters)
 
     def segment_files(self, role: Role) -> Iterator[tuple[Path, set[str]]]:
         """Each file, with the names of its segments that belong to this run."""
-        for members, batch in self.batches(role):
-            yield self.root(role) / batch.segment_file, {spec.name for spec in members.specs}
+        for record, batch in self.batches(role):
+            yield self.root(role) / batch.segment_file, {spec.name for spec in record.specs}
 
     def segments(self, role: Role) -> Iterator[Segment]:
         for path, names in self.segment_files(role):
@@ -58,10 +58,10 @@ class Project:
     def segments_of(self, windows: Collection[str]) -> Iterator[Segment]:
         """The segments, of either role, that hold these windows."""
         for role in get_args(Role):
-            for members, batch in self.batches(role):
+            for record, batch in self.batches(role):
                 if names := {
                     spec.name
-                    for spec in members.specs
+                    for spec in record.specs
                     if any(window.name in windows for window in spec.windows)
                 }:
                     yield from read_segments(self.root(role) / batch.segment_file, names)
@@ -69,20 +69,25 @@ class Project:
     def records(self, role: Role) -> Iterator[SegmentRecord]:
         """The segments without their spectra."""
         for path, names in self.segment_files(role):
-            yield from (record for record in read_records(path) if record.name in names)
+            yield from (each for each in read_records(path) if each.name in names)
 
     def batches(self, role: Role) -> Iterator[tuple[BatchRecord, Batch]]:
+        if role not in get_args(Role):
+            raise InputError(f"a role is 'context' or 'candidates', not {role!r}")
         for batch in self.plan.batches(role):
             yield read_record(self.outdir, batch.name), batch
 
     def root(self, role: Role) -> Path:
         """The folder that holds the segments and evidences of `role`."""
-        return self.plan.lender if role == "context" and self.plan.lender else self.outdir
+        reused = self.plan.reused_outdir
+        return reused if role == "context" and reused else self.outdir
 
-    def _evidences(self, role: Role, parameters: Sequence[str] | None) -> Iterator[EvidenceBatch]:
-        for members, batch in self.batches(role):
+    def evidences(
+        self, role: Role, parameters: Sequence[str] | None = None
+    ) -> Iterator[EvidenceBatch]:
+        for record, batch in self.batches(role):
             yield {
-                hypothesis: read_windows(self.root(role) / path, members.window_names, parameters)
+                hypothesis: read_windows(self.root(role) / path, record.window_names, parameters)
                 for hypothesis, path in batch.evidence_files.items()
             }
 
@@ -99,6 +104,6 @@ def read_windows(
 
 def open_project(outdir: Path) -> Project:
     """The finished run whose results are at the top of `outdir`."""
-    if not (found := stamps(outdir)):
+    if not (found := finished_markers(outdir)):
         raise InputError(f"{outdir} holds no finished gwodds run")
     return Project(outdir, read_plan(found[0].with_suffix(".json")))

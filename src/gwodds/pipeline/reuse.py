@@ -1,21 +1,24 @@
 """Use the context of a finished project, read-only."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gwodds.caveats import Caveat
 from gwodds.config.root import Config
 from gwodds.errors import InputError
+from gwodds.model.families import definition_digests, glitch_family
 from gwodds.pipeline.keys import Priors, by_content
 from gwodds.pipeline.project import open_project
 from gwodds.pipeline.store import Planned
 from gwodds.segments.spec import TimeUse
 
+EXCLUDED = "context-excluded"
 _MUST_AGREE = {
-    "data": ("quality", "psd", "asd", "drift_correction"),
+    "data": ("quality", "psd", "asd", "drift_correction", "bands", "observing_only"),
     "context": ("scan",),
-    "evidence": ("likelihood", "approximant", "sine_gaussian"),
+    "evidence": ("likelihood", "approximant"),
 }
 """With the detectors, `segments` and the priors: what makes two windows comparable."""
 
@@ -26,10 +29,10 @@ class ReusedContext:
     """The folder that holds the batches' files."""
     batches: list[Planned]
     accounting: tuple[TimeUse, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
-def borrow(config: Config, priors: Priors) -> ReusedContext:
+def reused_context(config: Config, priors: Priors) -> ReusedContext:
     """The context of `context.reuse`, if candidates of `config` can be scored against it."""
     assert config.context.reuse is not None
     folder = config.context.reuse.resolve()
@@ -37,13 +40,13 @@ def borrow(config: Config, priors: Priors) -> ReusedContext:
         raise InputError("context.reuse must be another project's outdir, not this one's")
     if config.context.span:
         raise InputError("context.span cannot be combined with context.reuse")
+    ours = dict(_comparable(config, priors, definition_digests(*config.glitch_families)))
     try:
-        lender = open_project(folder)
+        other = open_project(folder)
     except InputError as error:
         raise InputError(f"context.reuse: {error}") from None
 
-    theirs = dict(_comparable(lender.config, lender.plan.priors))
-    ours = dict(_comparable(config, priors))
+    theirs = dict(_comparable(other.config, other.plan.priors, other.plan.family_files))
     for key in ours | theirs:
         here, there = ours.get(key), theirs.get(key)
         if by_content(here) != by_content(there):
@@ -51,18 +54,24 @@ def borrow(config: Config, priors: Priors) -> ReusedContext:
                 f"context.reuse: {key} is {here} here but {there} in {folder}; they must agree"
             )
 
-    root, batches = lender.root("context"), list(lender.batches("context"))
+    root, batches = other.root("context"), list(other.batches("context"))
     for path in (root / file for _, batch in batches for file in batch.files):
         if not path.is_file():
             raise InputError(f"context.reuse: {path} is missing; run that project again")
-    warnings = [f"In the reused context: {warning}" for warning in lender.plan.warnings]
-    if excluded := lender.config.context.exclude:
-        warnings.append(f"The reused context excludes {', '.join(excluded)}.")
-    accounting = (replace(u, reason=f"reused project: {u.reason}") for u in lender.plan.accounting)
+    warnings = [
+        each.prefixed("In the reused context: ")
+        for each in other.plan.warnings
+        if each.code != EXCLUDED
+    ]
+    if excluded := other.config.context.exclude:
+        warnings.append(Caveat(EXCLUDED, f"The reused context excludes {', '.join(excluded)}."))
+    accounting = (replace(u, reason=f"reused project: {u.reason}") for u in other.plan.accounting)
     return ReusedContext(root, batches, tuple(accounting), tuple(warnings))
 
 
-def _comparable(config: Config, priors: Priors) -> Iterator[tuple[str, Any]]:
+def _comparable(
+    config: Config, priors: Priors, family_files: Sequence[str]
+) -> Iterator[tuple[str, Any]]:
     yield "detectors", list(config.detectors)
     yield "data.source", "a simulation" if config.simulated else "real data"
     for key, value in config.segments:
@@ -70,6 +79,8 @@ def _comparable(config: Config, priors: Priors) -> Iterator[tuple[str, Any]]:
     for section, keys in _MUST_AGREE.items():
         for key in keys:
             yield f"{section}.{key}", getattr(getattr(config, section), key)
+    yield "evidence.glitch_families", [glitch_family(key).name for key in config.glitch_families]
+    yield "the digest of each glitch family's file", list(family_files)
     for family, prior in priors.items():
         for parameter, text in prior.items():
             yield f"priors.{family}.{parameter}", "".join(text.split())

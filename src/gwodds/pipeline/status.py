@@ -2,16 +2,18 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal, get_args
 
 import h5py
 
-from gwodds.pipeline.job import attempt_file, log_file
-from gwodds.pipeline.locks import is_held
-from gwodds.pipeline.plan import RESULTS, Plan
+from gwodds.pipeline.job import attempt_file, is_held, log_file
+from gwodds.pipeline.machine import disk_trouble
+from gwodds.pipeline.plan import Plan
 
 State = Literal["done", "running", "waiting", "failed"]
+_KILLED = "killed without a word: by SIGKILL, for lack of memory, or with its node"
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,18 @@ class JobStatus:
 def job_statuses(plan: Plan, outdir: Path, *, verify: bool = False) -> list[JobStatus]:
     """Every job of the plan. With `verify`, each stored file is read against its checksums."""
     found = []
+    silent_cause = cache(lambda: str(disk_trouble(outdir) or _KILLED))
     for output, stage in plan.stages.items():
         path, attempt = outdir / output, outdir / attempt_file(output)
-        if stage == "report":
-            made = all((outdir / name).exists() for name in (plan.stamp, *RESULTS))
-        else:
-            made = path.exists()
+        made = plan.is_made(outdir, output)
         if is_held(attempt):
             found.append(JobStatus(stage, output, "running"))
         elif made and verify and path.suffix == ".h5" and not _is_whole(path):
             cause = f"{path} is truncated or corrupt; delete it and run again"
             found.append(JobStatus(stage, output, "failed", cause))
         elif not made and attempt.exists():
-            found.append(JobStatus(stage, output, "failed", _cause(attempt)))
+            cause = attempt.read_text(encoding="utf-8", errors="replace").strip()
+            found.append(JobStatus(stage, output, "failed", cause or silent_cause()))
         else:
             found.append(JobStatus(stage, output, "done" if made else "waiting"))
     return found
@@ -54,11 +55,6 @@ def _is_whole(path: Path) -> bool:
     except (OSError, KeyError, RuntimeError):
         return False
     return True
-
-
-def _cause(attempt: Path) -> str:
-    written = attempt.read_text(encoding="utf-8", errors="replace").strip()
-    return written or "killed without a word: by SIGKILL, for lack of memory, or with its node"
 
 
 def status_table(statuses: list[JobStatus]) -> str:

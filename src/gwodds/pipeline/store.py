@@ -1,21 +1,22 @@
 """What an `outdir` already holds, and so which files a run can use and which it must make."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError
 from gwodds.io.digests import digest
-from gwodds.model.hypotheses import GAUSSIAN
+from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
 from gwodds.pipeline.batches import WITH_IMPORTS, BatchRecord, cover, read_record, whole_batch
-from gwodds.pipeline.imported import imported_files
 from gwodds.pipeline.job import WORK
 from gwodds.pipeline.keys import Priors, file_digest
 from gwodds.pipeline.plan import Batch, Task
+from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
 
 Planned = tuple[BatchRecord, Batch]
+_IMPORTED = Path("imported")
 
 
 class Store:
@@ -30,12 +31,12 @@ class Store:
         built = self._batches_in(["segments"]) - begun
         # Where nothing has been sampled yet, a new batch size is worth building segments again.
         self._kept = self._records(begun) + [
-            members for members in self._records(built) if members.segments_per_job == self._size
+            record for record in self._records(built) if record.segments_per_job == self._size
         ]
 
     @property
     def segment_count(self) -> int:
-        return sum(len(members.specs) for members in self._kept)
+        return sum(len(record.specs) for record in self._kept)
 
     def batches(self, specs: Sequence[SegmentSpec], tasks: Mapping[str, Task]) -> list[Planned]:
         return [(each, self._batch(each, tasks)) for each in cover(specs, self._kept, self._size)]
@@ -46,27 +47,27 @@ class Store:
     def unfinished_segments(self, batches: Iterable[Planned]) -> int:
         return sum(batch.segments for _, batch in batches if not self._files >= {*batch.files})
 
-    def _batch(self, members: BatchRecord, tasks: Mapping[str, Task]) -> Batch:
+    def _batch(self, record: BatchRecord, tasks: Mapping[str, Task]) -> Batch:
         return Batch(
-            name=members.name,
-            segments=len(members.specs),
-            windows=len(members.window_names),
-            segment_file=self._file("segments", members),
+            name=record.name,
+            segments=len(record.specs),
+            windows=len(record.window_names),
+            segment_file=self._file("segments", record),
             evidence_files={
-                task.hypothesis.name: self._evidence_file(name, task, members)
+                task.hypothesis.name: self._evidence_file(name, task, record)
                 for name, task in tasks.items()
             },
         )
 
-    def _evidence_file(self, name: str, task: Task, members: BatchRecord) -> str:
-        imported = imported_files(self._outdir, task.hypothesis, self._priors, members)
+    def _evidence_file(self, name: str, task: Task, record: BatchRecord) -> str:
+        imported = imported_files(self._outdir, task.hypothesis, self._priors, record)
         if contents := [file_digest(path) for path in imported]:
-            return f"evidences/{name}/{members.name}{WITH_IMPORTS}{digest(contents)}.h5"
-        return self._file(f"evidences/{name}", members)
+            return f"evidences/{name}/{record.name}{WITH_IMPORTS}{digest(contents)}.h5"
+        return self._file(f"evidences/{name}", record)
 
-    def _file(self, folder: str, members: BatchRecord) -> str:
-        whole = f"{folder}/{members.whole}.h5"
-        return whole if whole in self._files else f"{folder}/{members.name}.h5"
+    def _file(self, folder: str, record: BatchRecord) -> str:
+        whole = f"{folder}/{record.whole}.h5"
+        return whole if whole in self._files else f"{folder}/{record.name}.h5"
 
     def _list(self, folders: Iterable[str]) -> list[str]:
         return [
@@ -87,3 +88,21 @@ class Store:
             with suppress(CorruptFileError):
                 found.append(read_record(self._outdir, name))
         return found
+
+
+def imported_file(
+    hypothesis: Hypothesis, priors: Priors, spec: SegmentSpec, window: Window
+) -> Path:
+    """An imported evidence takes the place of sampling until its data or its prior change."""
+    key = digest(spec.key, priors.get(hypothesis.family))
+    return _IMPORTED / f"{window.name}-{hypothesis.name}-{key}.h5"
+
+
+def imported_files(
+    outdir: Path, hypothesis: Hypothesis, priors: Priors, record: BatchRecord
+) -> Iterator[Path]:
+    """Those that exist for a batch."""
+    if (outdir / _IMPORTED).is_dir():
+        for spec in record.specs:
+            paths = (outdir / imported_file(hypothesis, priors, spec, w) for w in spec.windows)
+            yield from filter(Path.exists, paths)

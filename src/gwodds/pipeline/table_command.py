@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gwodds.checks.reliance import odds_warnings
 from gwodds.config.load import Settings
 from gwodds.errors import InputError, did_you_mean
 from gwodds.io.delimited import Table, read_table
-from gwodds.model.hypotheses import DETECTORS, GLITCH_FAMILIES, hypotheses
+from gwodds.model.hypotheses import DETECTORS, GAUSSIAN, GLITCH_FAMILIES, hypotheses
 from gwodds.odds.from_table import table_odds
 from gwodds.report.rows import Row
 from gwodds.report.tables import odds_json, terminal_table
@@ -16,7 +17,7 @@ from gwodds.report.tables import odds_json, terminal_table
 _COLUMNS = {
     f"ln_b_{each.name.lower().replace('-', '_')}": each.name
     for each in hypotheses(DETECTORS, GLITCH_FAMILIES)
-    if each.family != "gaussian"
+    if each != GAUSSIAN
 }
 _LOOKS_LIKE_A_GLITCH = re.compile(r"ln_?b_(glitch|sine_gaussian)(_[a-z0-9]+)?")
 
@@ -46,7 +47,7 @@ def score_table(
     notes = [f"{' and '.join(priors)}. See --signal-fraction and --glitch-fraction."]
     if table.commented_rows:
         notes.append(f"Rows skipped as comments: line {', '.join(map(str, table.commented_rows))}.")
-    rows = [Row(candidate, odds)]
+    rows = [Row(candidate, odds, odds_warnings(odds))]
     return (odds_json if as_json else terminal_table)(rows).rstrip("\n"), notes
 
 

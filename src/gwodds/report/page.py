@@ -1,6 +1,7 @@
 """report.html: one file, with no scripts and nothing to fetch."""
 
 import base64
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import yaml
@@ -12,24 +13,30 @@ from gwodds.checks.gaussianity import SEGMENT_LEVEL
 from gwodds.checks.predictive import FEWEST_VISIBLE, LEVEL
 from gwodds.io.storage import versions
 from gwodds.report import figures, words
-from gwodds.report.plotting import png
-from gwodds.report.rows import interval
-from gwodds.report.run import MOST_DETAILED, Run
+from gwodds.report.plotting import own_style, png
+from gwodds.report.rows import Results
 from gwodds.report.strain_figures import strain_figure
 from gwodds.report.tables import best_rows
+from gwodds.segments.segment import Segment
 
 MOST_LISTED = 500
+MOST_DETAILED = 20
+_MOST_PICTURED = 5
 _RANKED_OUTSIDE_A_SCAN = 5
 _RANKED_IN_A_SCAN = 25
 
 
-def render_page(run: Run) -> str:
+@own_style()
+def render_page(run: Results, find_segments: Callable[[set[str]], Iterable[Segment]]) -> str:
     """The page. Its size does not grow with the context, and is bounded in the candidates."""
+    detailed = best_rows(run.rows, MOST_DETAILED)
+    pictured = run.ranking[:_MOST_PICTURED] if run.config.context.scan else []
+    wanted = {row.odds.name for row in detailed} | {window.name for window in pictured}
     strain = {
         window.name: _data_url(strain_figure(segment, window))
-        for name, segment in run.segments.items()
+        for segment in find_segments(wanted)
         for window in segment.windows
-        if window.name == name
+        if window.name in wanted
     }
     ranked = _RANKED_IN_A_SCAN if run.config.context.scan else _RANKED_OUTSIDE_A_SCAN
     environment = Environment(
@@ -41,7 +48,6 @@ def render_page(run: Run) -> str:
     )
     environment.filters.update(
         data_url=_data_url,
-        interval=interval,
         median=np.median,
         number=words.number,
         printable=words.printable,
@@ -49,9 +55,11 @@ def render_page(run: Run) -> str:
     return environment.get_template("report.html.j2").render(
         run=run,
         listed=best_rows(run.rows, MOST_LISTED),
-        detailed=best_rows(run.rows, MOST_DETAILED),
+        detailed=detailed,
+        pictured=pictured,
         ranked=run.ranking[:ranked],
         strain=strain,
+        most_listed=MOST_LISTED,
         figures=figures,
         words=words,
         levels={"run": LEVEL, "segment": SEGMENT_LEVEL},

@@ -1,9 +1,11 @@
 """The look that all figures share, and their small PNG files."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from matplotlib import rcdefaults
+from matplotlib import rc_context, rcdefaults
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -14,13 +16,20 @@ COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 DOTS_PER_INCH = 130
 
 
+@contextmanager
+def own_style() -> Iterator[None]:
+    """matplotlib's default style inside, whatever the user or gwpy chose, and theirs after."""
+    with rc_context():
+        rcdefaults()
+        yield
+
+
 def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
-    """A figure of `count` axes, each `size` inches, in matplotlib's own style."""
-    # Importing gwpy, as bilby may at any time, replaces the default style and class of axes.
-    rcdefaults()
+    """A figure of `count` axes, each `size` inches. Draw it within `own_style`."""
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure((size[0] * columns, size[1] * rows), DOTS_PER_INCH, layout="constrained")
+    # Importing gwpy, as bilby may at any time, replaces the default class of axes.
     axes = [figure.add_subplot(rows, columns, index + 1, axes_class=Axes) for index in range(count)]
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

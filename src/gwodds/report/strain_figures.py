@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gwodds.arrays import Complexes, Floats
-from gwodds.model.sine_gaussian import sine_gaussian_spectrum
+from gwodds.model.families.sine_gaussian import sine_gaussian_spectrum
 from gwodds.report.plotting import BLUE, GREY, panels
 from gwodds.segments.segment import Segment, Window
 

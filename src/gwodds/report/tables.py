@@ -4,16 +4,21 @@ import csv
 import io
 import json
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scipy.special import expit
 
+from gwodds.caveats import UNCODED, as_caveat, codes
 from gwodds.odds.odds_file import CandidateOdds
 from gwodds.report import words
 from gwodds.report.rows import RankedWindow, Row
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Entry = dict[str, Any]
 """One element of a list in odds.json."""
@@ -35,6 +40,9 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _TERMINAL_ROWS = 20
 _TERMINAL_RANKED = 10
 _TERMINAL_NAME = 40
+_TEXT_COLUMNS = ("name", "verdict", "competitor", "warnings")
+_FIRST_CLAUSE = re.compile(r".*?(?=: |\. |$)")
+_FIGURES = re.compile(r"\(.*?\)|(?<![A-Za-z_])[-+]?\d[\d.,e+-]*")
 
 
 def _entry(scored: Row | RankedWindow, odds: CandidateOdds | RankedWindow) -> Entry:
@@ -48,8 +56,11 @@ def _entry(scored: Row | RankedWindow, odds: CandidateOdds | RankedWindow) -> En
         "ln_bcr": odds.ln_bcr,
         "ln_b_coherence": odds.ln_b_coherence,
         "ln_bayes_factors": dict(odds.ln_bayes_factors),
-        "warnings": scored.warnings,
-    }
+    } | warning_entries(scored.warnings)
+
+
+def warning_entries(warnings: Sequence[str]) -> Entry:
+    return {"warnings": list(warnings), "warning_codes": codes(warnings)}
 
 
 def candidate_entries(rows: Sequence[Row]) -> list[Entry]:
@@ -62,7 +73,10 @@ def candidate_entries(rows: Sequence[Row]) -> list[Entry]:
             "ln_odds_range": row.odds.ln_odds_range,
             "competitor": row.competitor,
             "hyper_prior_shifts": dict(row.odds.prior_shifts),
-            "signal_posterior": {name: each._asdict() for name, each in row.source.items()},
+            "signal_posterior": {
+                name: each._asdict()
+                for name, each in (row.found.source if row.found else {}).items()
+            },
         }
         for row in rows
     ]
@@ -74,7 +88,7 @@ def ranked_entries(windows: Sequence[RankedWindow]) -> list[Entry]:
 
 def odds_json(rows: Sequence[Row], about_run: Mapping[str, Any] | None = None) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    document = {"candidates": candidate_entries(rows), "warnings": [], **(about_run or {})}
+    document = {"candidates": candidate_entries(rows), **warning_entries(()), **(about_run or {})}
     return json.dumps(_finite(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -91,13 +105,52 @@ def odds_csv(rows: Sequence[Row], ranked: Sequence[RankedWindow], hypotheses: Se
     buffer = io.StringIO()
     # Quoting all text keeps a name in one cell where a spreadsheet splits at semicolons too.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
-    header = [*_CSV_COLUMNS, *(f"ln_b_{name.replace('-', '_')}" for name in hypotheses), "warnings"]
-    csv.writer(buffer).writerow(header)
+    csv.writer(buffer).writerow(_header(hypotheses))
     for entry in [*candidate_entries(rows), *ranked_entries(ranked)]:
-        cells = [entry.get(column) for column in _CSV_COLUMNS]
-        cells += [entry["ln_bayes_factors"][name] for name in hypotheses]
-        writer.writerow(map(_inert, [*cells, " ".join(entry["warnings"])]))
+        writer.writerow(map(_inert, _cells(entry, hypotheses)))
     return buffer.getvalue()
+
+
+def _header(hypotheses: Sequence[str]) -> list[str]:
+    return [*_CSV_COLUMNS, *(f"ln_b_{name.replace('-', '_')}" for name in hypotheses), "warnings"]
+
+
+def _cells(entry: Entry, hypotheses: Sequence[str]) -> list[Any]:
+    return [
+        *(entry.get(column) for column in _CSV_COLUMNS),
+        *(entry["ln_bayes_factors"].get(name) for name in hypotheses),
+        " ".join(entry["warnings"]),
+    ]
+
+
+def data_frame(entries: Sequence[Entry], hypotheses: Sequence[str]) -> "DataFrame":
+    """Entries of odds.json under the columns of odds.csv, with their names exactly as given."""
+    from pandas import DataFrame
+
+    cells = [_cells(entry, hypotheses) for entry in entries]
+    return _typed(DataFrame(cells, columns=_header(hypotheses)))
+
+
+def read_csv(content: bytes) -> "DataFrame":
+    """A table of `odds_csv`."""
+    from pandas import DataFrame
+
+    header, *lines = csv.reader(io.StringIO(content.decode(), newline=""))
+    cells = [
+        [
+            cell if column in _TEXT_COLUMNS else float(cell or "nan")
+            for column, cell in zip(header, line, strict=True)
+        ]
+        for line in lines
+    ]
+    return _typed(DataFrame(cells, columns=header))
+
+
+def _typed(frame: "DataFrame") -> "DataFrame":
+    """The same types whether a column is full or empty."""
+    numbers = {column: float for column in frame if column not in _TEXT_COLUMNS}
+    texts = {column: frame[column].fillna("").astype(str) for column in _TEXT_COLUMNS}
+    return frame.astype(numbers | {"rank": "Int64"}).assign(**texts)
 
 
 def _inert(cell: Any) -> Any:
@@ -109,7 +162,10 @@ def _inert(cell: Any) -> Any:
 
 
 def terminal_table(
-    rows: Sequence[Row], ranked: Sequence[RankedWindow] = (), warnings: Sequence[str] = ()
+    rows: Sequence[Row],
+    ranked: Sequence[RankedWindow] = (),
+    warnings: Sequence[str] = (),
+    not_scored: Sequence[tuple[str, float | None, str]] = (),
 ) -> str:
     """The best candidates and ranked windows, then the warnings."""
     shown = best_rows(rows, _TERMINAL_ROWS)
@@ -118,14 +174,38 @@ def terminal_table(
         parts.append(f"These are the best {len(shown)} of {len(rows)} candidates.")
     if ranked:
         parts.append(_aligned("best windows", ranked_entries(ranked[:_TERMINAL_RANKED])))
-    scored: list[Row | RankedWindow] = [*shown, *ranked[:_TERMINAL_RANKED]]
-    notes = [*warnings, *(f"{each.name}: {text}" for each in scored for text in each.warnings)]
+    if not_scored:
+        lines = [_item(f"{name}: {reason}") for name, _, reason in not_scored[:_TERMINAL_ROWS]]
+        if len(not_scored) > len(lines):
+            lines.append(f"odds.json lists all {len(not_scored)}.")
+        parts.append("\n".join(["Not scored", *lines]))
+    notes = [*map(_item, warnings), *_grouped([*shown, *ranked[:_TERMINAL_RANKED]])]
     if notes:
-        wrapper = textwrap.TextWrapper(100, "- ", "  ", break_on_hyphens=False)
-        parts.append(
-            "\n".join(["Warnings (!)", *(wrapper.fill(words.printable(n)) for n in notes)])
-        )
+        parts.append("\n".join(["Warnings (!)", *notes]))
     return "\n\n".join(parts) + "\n"
+
+
+def _item(text: str, bullet: str = "- ") -> str:
+    wrapper = textwrap.TextWrapper(100, bullet, " " * len(bullet), break_on_hyphens=False)
+    return wrapper.fill(words.printable(text))
+
+
+def _grouped(scored: Sequence[Row | RankedWindow]) -> list[str]:
+    """Each warning once, and under it those that it concerns. Their own figures may differ."""
+    groups: dict[tuple[str, str], list[tuple[str, str]]] = {}
+    for each in scored:
+        for warning in map(as_caveat, each.warnings):
+            opening = _FIRST_CLAUSE.findall(warning)[0]
+            subject = warning if warning.code == UNCODED else _FIGURES.sub("", opening)
+            groups.setdefault((warning.code, subject), []).append((warning, each.name))
+    lines = []
+    for group in groups.values():
+        text = group[0][0]
+        names = ", ".join(dict.fromkeys(name for own, name in group if own == text))
+        if others := dict.fromkeys(name for own, name in group if own != text):
+            names += f"; with other details, given in odds.json: {', '.join(others)}"
+        lines += [_item(text), _item(names, "  Concerns: ")]
+    return lines
 
 
 def best_rows(rows: Sequence[Row], count: int) -> list[Row]:

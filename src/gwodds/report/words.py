@@ -1,8 +1,11 @@
 """Numbers and names as a reader wants them."""
 
 import math
+from collections.abc import Sequence
 
-_FAMILIES = {"glitch": "a binary-shaped glitch", "sine-gaussian": "a sine-Gaussian glitch"}
+from gwodds.model.families import glitch_family
+from gwodds.model.hypotheses import parse_hypothesis
+
 _PARAMETERS = {
     "luminosity_distance": "distance",
     "amplitude": "SNR",
@@ -53,18 +56,23 @@ def _power_of_ten(ln_value: float) -> str:
     return f"{digits}e{int(exponent) + int(carry)}"
 
 
-def noise_hypothesis(name: str) -> str:
+def hypothesis(name: str) -> str:
     """For example `glitch-H1+glitch-L1`, in words."""
-    if name == "gaussian":
-        return "Gaussian noise alone"
-    parts = (part.rpartition("-") for part in name.split("+"))
+    parts = parse_hypothesis(name)
     detectors: dict[str, list[str]] = {}
-    for family, _, detector in parts:
-        detectors.setdefault(_FAMILIES[family], []).append(detector)
-    return " with ".join(
+    for glitch in parts.glitches:
+        detectors.setdefault(glitch_family(glitch.family).words, []).append(glitch.detector)
+    glitches = [
         f"{family} in {'each of ' * (len(names) > 1)}{' and '.join(names)}"
         for family, names in detectors.items()
-    )
+    ]
+    return " with ".join(["a signal"] * parts.signal + glitches) or "Gaussian noise alone"
+
+
+def truth(transients: Sequence[tuple[str, float]]) -> str:
+    """What a simulated candidate holds, from each transient's hypothesis and SNR."""
+    found = (f"{hypothesis(name)} of SNR {snr:.1f}" for name, snr in transients)
+    return ", and ".join(found) or "Gaussian noise alone"
 
 
 def parameter(name: str) -> str:

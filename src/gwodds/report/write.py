@@ -1,44 +1,87 @@
-"""The three files that a run leaves at the top of its outdir."""
+"""The tables that a run leaves at the top of its outdir."""
 
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from scipy.special import expit
+
+from gwodds.io.digests import digest
 from gwodds.io.storage import versions, write_text
-from gwodds.report.page import render_page
-from gwodds.report.rows import interval
-from gwodds.report.run import Run
-from gwodds.report.tables import odds_csv, odds_json, ranked_entries, terminal_table
+from gwodds.report.rows import Results, Row
+from gwodds.report.tables import (
+    odds_csv,
+    odds_json,
+    ranked_entries,
+    terminal_table,
+    warning_entries,
+)
+
+_LONGEST_FILE_NAME = 100
 
 
-def write_report(outdir: Path, run: Run) -> str:
-    """Write odds.json, odds.csv and report.html. Returns the text for the terminal."""
-    ranked = run.ranking if run.config.context.scan or not run.rows else []
-    hypotheses = [each.name for each in run.context.model.hypotheses]
-    about_run = {
-        "warnings": run.all_warnings,
+def write_tables(outdir: Path, results: Results) -> str:
+    """Write odds.json, odds.csv, a scan's events.csv and p_astro/. Returns the terminal's text."""
+    rows, scan = results.rows, results.config.context.scan
+    ranked = results.ranking if scan or not rows else []
+    hypotheses = list(results.odds.context.ln_bayes_factors)
+    about_run = warning_entries(results.warnings) | {
+        "not_scored": [
+            {"name": name, "gps": gps, "reason": reason} for name, gps, reason in results.not_scored
+        ],
+        "p_astro_files": _write_p_astro(outdir, rows),
         "ranking": ranked_entries(ranked),
-        "context": _context_entry(run),
+        "context": _context_entry(results),
         "versions": versions(),
     }
-    page = render_page(run)
-    write_text(outdir / "odds.json", odds_json(run.rows, about_run))
-    write_text(outdir / "odds.csv", odds_csv(run.rows, ranked, hypotheses))
-    write_text(outdir / "report.html", page)
-    table = terminal_table(run.rows, ranked, run.all_warnings)
-    return f"{table}\nReport: {outdir / 'report.html'}"
+    if scan:
+        write_text(outdir / "events.csv", odds_csv([], results.events, hypotheses))
+    write_text(outdir / "odds.csv", odds_csv(rows, ranked, hypotheses))
+    write_text(outdir / "odds.json", odds_json(rows, about_run))
+    return terminal_table(rows, ranked, results.warnings, results.not_scored)
 
 
-def _context_entry(run: Run) -> dict[str, Any]:
-    posterior = run.posterior
+def _write_p_astro(outdir: Path, rows: Sequence[Row]) -> list[str | None]:
+    """GraceDB's p_astro.json for each candidate, and where each is."""
+    files: list[str | None] = []
+    for row, stem in zip(rows, _file_names(rows), strict=True):
+        if not (row.found and row.found.source_classes):
+            files.append(None)
+            continue
+        chances = {k: share * row.odds.p_astro for k, share in row.found.source_classes.items()}
+        chances["Terrestrial"] = float(expit(-row.odds.ln_odds))
+        files.append(f"p_astro/{stem}.json")
+        write_text(outdir / str(files[-1]), json.dumps(chances) + "\n")
+    return files
+
+
+def _file_names(rows: Sequence[Row]) -> list[str]:
+    """Names that are safe in any path or command, and distinct even where case is ignored."""
+    stems = [
+        re.sub(r"^[.-]|[^\w.-]", "_", row.name, flags=re.ASCII)[:_LONGEST_FILE_NAME] or "_"
+        for row in rows
+    ]
+    uses = Counter(stem.lower() for stem in stems)
+    return [
+        stem if uses[stem.lower()] == 1 else f"{stem}-{digest(row.odds.name)}"
+        for stem, row in zip(stems, rows, strict=True)
+    ]
+
+
+def _context_entry(results: Results) -> dict[str, Any]:
+    posterior, predictive = results.posterior, results.findings.predictive
     return {
         "windows": posterior.count,
-        "excluded": run.config.context.exclude,
-        "seconds": {use.reason: use.seconds for use in run.accounting},
+        "excluded": results.config.context.exclude,
+        "seconds": {use.reason: use.seconds for use in results.accounting},
         "ln_evidence": posterior.ln_evidence,
         "ln_evidence_error": posterior.ln_evidence_error,
-        "hyperparameters": {k: interval(v)._asdict() for k, v in posterior.samples.items()},
+        "hyperparameters": {k: v._asdict() for k, v in results.hyperparameters.items()},
         "checks": {
-            check.name: {"p_value": check.p_value, "passed": run.predictive.passed(check)}
-            for check in run.predictive.checks
+            check.name: {"p_value": check.p_value, "passed": predictive.passed(check)}
+            for check in predictive.checks
         },
     }

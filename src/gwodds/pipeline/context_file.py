@@ -1,0 +1,60 @@
+"""The file of the gathered context, which spares the later stages from reading every evidence.
+
+It holds the windows and their clustering. The model is made again from the config.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from gwodds.caveats import codes, with_codes
+from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
+from gwodds.population.context import Context
+from gwodds.population.windows import BinnedSamples, Windows
+
+_KIND = "context"
+_COLUMNS = ("start", "end")
+_BY_HYPOTHESIS = ("ln_b", "ln_b_error", "snr")
+_SAMPLE_COLUMNS = ("rows", "starts", "stops", "effective")
+
+
+def write_context(path: Path, context: Context) -> None:
+    windows = context.windows
+    with create_hdf5(path, _KIND) as file:
+        put_json(file, "names", list(windows.names))
+        warnings = {
+            window: {name: [texts, codes(texts)] for name, texts in found.items()}
+            for window, found in windows.caveats.items()
+        }
+        put_json(file, "warnings", warnings)
+        put_array(file, "clustered_with", context.echo_of)
+        for column in _COLUMNS:
+            put_array(file, column, getattr(windows, column))
+        for column in _BY_HYPOTHESIS:
+            group = file.create_group(column, track_order=True)
+            for name, values in getattr(windows, column).items():
+                put_array(group, name, values)
+        group = file.create_group("samples", track_order=True)
+        for name, samples in windows.samples.items():
+            for column in _SAMPLE_COLUMNS:
+                put_array(group.require_group(name), column, getattr(samples, column))
+
+
+def read_context(path: Path) -> dict[str, Any]:
+    """The stored fields of a `Context`."""
+    with open_hdf5(path, _KIND) as file:
+        columns = {column: file[column][()] for column in _COLUMNS}
+        for column in _BY_HYPOTHESIS:
+            columns[column] = {name: values[()] for name, values in file[column].items()}
+        windows = Windows(
+            names=tuple(get_json(file, "names")),
+            samples={
+                name: BinnedSamples(**{column: group[column][()] for column in _SAMPLE_COLUMNS})
+                for name, group in file["samples"].items()
+            },
+            caveats={
+                window: {name: with_codes(*pair) for name, pair in found.items()}
+                for window, found in get_json(file, "warnings").items()
+            },
+            **columns,
+        )
+        return {"windows": windows, "echo_of": file["clustered_with"][()]}
