@@ -38,9 +38,9 @@ def test_gw150914_is_the_same_from_hdf5_and_gwf_and_matches_the_reference(build,
             assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(ours)
 
 
-def test_the_whitened_context_of_five_epochs_is_close_to_gaussian(build):
+def test_the_whitened_context_of_seven_epochs_is_close_to_gaussian(build):
     noise = [each for segment in build("*.hdf5", count=None) for each in segment.noise.values()]
-    assert len(noise) == 66
+    assert len(noise) == 84
     assert 0.95 < np.mean([each.variance for each in noise]) < 1.02
     assert max(abs(each.excess_kurtosis) for each in noise) < 0.4
 

@@ -3,13 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gwodds.config.fields import Detector, GpsTime, Paths, SegmentLists, Text, as_text, listed
-from gwodds.config.section import ConfigPath, Section
+from gwodds.config.section import ConfigPath, Section, key_form
 from gwodds.config.simulated import SimulationConfig
+from gwodds.errors import InputError
+from gwodds.model.families import glitch_family
 
 MAX_CONTEXT = 1_000_000
+_OTHER_KINDS = ("signal", "noise", "quasi_coherent_glitch")
+"""Of a simulated candidate, besides the glitch families."""
 
 
 class DataConfig(Section):
@@ -101,10 +105,9 @@ class CandidateConfig(Section):
     chirp_mass: float | None = Field(default=None, gt=0)
     """The detector-frame chirp mass that a search reported. Well outside the signal prior, the
     candidate is not scored."""
-    kind: Literal["signal", "glitch", "sine_gaussian", "quasi_coherent_glitch", "noise"] | None = (
-        None
-    )
-    """What a simulated candidate holds."""
+    kind: str | None = None
+    """What a simulated candidate holds: `signal`, `noise`, `quasi_coherent_glitch`, or a glitch
+    family such as `glitch` or `sine_gaussian`."""
     detector: Detector | None = None
     """The detector of a simulated glitch. By default, the first."""
     snr: float | None = Field(default=None, gt=0, le=1e5)
@@ -121,6 +124,18 @@ class CandidateConfig(Section):
         has_digits = any(map(str.isdigit, Path(text).name))
         timelike = has_digits and not Path(text).suffix[1:2].isalpha()
         return {"gps" if timelike else "table": text}
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        if (kind := key_form(text)) in _OTHER_KINDS:
+            return kind
+        try:
+            return glitch_family(kind).key
+        except InputError as error:
+            raise InputError(f"not {', '.join(_OTHER_KINDS)}, and an {error}") from None
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:

@@ -14,7 +14,7 @@ class Injection:
     """A simulated transient."""
 
     family: str
-    """`signal`, `glitch` or `sine_gaussian`."""
+    """`signal` or a glitch family's key."""
     detector: str | None
     """The detector of a glitch."""
     parameters: Mapping[str, float]

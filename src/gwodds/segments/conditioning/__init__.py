@@ -1,1 +1,1 @@
-"""From strain to whitened data: noise curves, the PSD estimate and inpainting."""
+"""From strain to whitened data: its inspection, noise curves, the PSD estimate and inpainting."""

@@ -6,9 +6,10 @@ spectrum is a bucket, to which lines only add; so whatever lies far below its bo
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -16,21 +17,22 @@ from scipy import fft, ndimage, special
 from gwodds.arrays import Booleans, Floats
 from gwodds.segments.layout import MARGIN
 from gwodds.segments.spec import Intervals
+from gwodds.segments.whitened import outside
 
 SURVEYED = (20.0, 400.0)
 """In Hz. A spectrum is judged over at least this range, whatever the band: it holds the bucket."""
 
 _BINS_PER_OCTAVE = 6
-_WALL, _SHOT_NOISE = 36.0, 1000.0
+_WALL, _SHOT_NOISE = 42.0, 1000.0
 """In Hz. No ASD, measured or designed, rises more gently than as f⁻² below the first, or than as f
 above the second."""
-_BUCKET = (50.0, 500.0)
+_BUCKET = (50.0, 320.0)
 """In Hz: where every detector's bucket lies."""
 _LEVEL_OCTAVE = 4.0
 """The most by which the power in an octave of the bucket varies."""
 _STOPBAND = 100.0
 """A level octave with so much less power than another is a filter's floor, and not the bucket."""
-_ATTENUATED, _NOTCHED = 1 / 4, 1 / 10
+_ATTENUATED, _NOTCHED = 0.4, 0.1
 """The share of the least natural power below which a broad, and a narrow, range was filtered."""
 _NOTCH_WIDTH = 1.5
 """In Hz. A narrower notch counts only in a PSD that is used as it is, and if it is ten times
@@ -41,10 +43,14 @@ _HARMLESS = 0.01
 """A notch stays in the band if it adds less than this share to an inspiral's squared SNR."""
 _NOTCH_SKIRT = 1.0
 """In Hz, on each side of a notch: where the filter still turns the phase."""
+_RECOVERED = 0.8
+"""The share of the least natural power at which a filter may have ended."""
 _STILL_RISING = 1.2
 """The step in power from one coarse bin to the next that marks a filter's slope."""
 _FALSE_ALARM = 1e-7
 """For each bin, where a spectrum has so few averages that chance could imitate a filter."""
+_IGNORED = 1e-34
+"""A curve marks frequencies to ignore with a PSD above this, such as 1."""
 _WHITE = 2.0
 """The most by which the power of whitened data varies between coarse bins."""
 
@@ -57,6 +63,13 @@ class Spectrum:
     psd: Floats
     averages: float = np.inf
     """Independent powers in each bin; infinite for a curve, which is used as it is."""
+
+    @classmethod
+    def of_curve(cls, frequencies: Floats, psd: Floats) -> Self:
+        """A given PSD, from the first to the last frequency that it does not mark as ignored."""
+        psd = unmarked(psd)
+        first, last = np.flatnonzero(psd < np.inf)[[0, -1]]
+        return cls(frequencies[first : last + 1], psd[first : last + 1])
 
     @property
     def step(self) -> float:
@@ -84,11 +97,12 @@ class Spectrum:
         """The PSD where the detector is most sensitive, leaving aside what a filter has removed."""
         low, high, power = self.coarse
         near = (low >= min(_BUCKET[0], low[-1])) & (low <= max(_BUCKET[1], low[0]))
-        power = (power / _least_natural(np.sqrt(low * high)))[near]
+        power = (power / _least_natural(np.sqrt(low * high)))[near if near.any() else slice(None)]
         if power.size >= _BINS_PER_OCTAVE:
             octaves = np.lib.stride_tricks.sliding_window_view(power, _BINS_PER_OCTAVE)
-            levels = octaves.min(axis=1)
-            levels = levels[octaves.max(axis=1) < _LEVEL_OCTAVE * levels]
+            octaves = np.sort(octaves, axis=1)
+            is_level = octaves[:, -1] < _LEVEL_OCTAVE * octaves[:, 0]
+            levels = octaves[is_level, _BINS_PER_OCTAVE // 2 - 1]
             if levels.size:
                 return float(levels[levels > levels.max() / _STOPBAND].min())
         return float(np.median(power[power >= np.quantile(power, 0.9) / _STOPBAND]))
@@ -97,6 +111,12 @@ class Spectrum:
         """`share` of the power, or less if chance could take a mean over `width` Hz that low."""
         count = self.averages * max(width / self.step / 2, 1)
         return min(share, _chance(round(min(count, 1e3), 1)))
+
+
+def unmarked(psd: Floats) -> Floats:
+    """`psd`, infinite where a huge value marks a frequency to ignore."""
+    known = psd < _IGNORED
+    return np.where(known, psd, np.inf) if known.sum() > 1 else psd
 
 
 def coarse_edges(frequencies: Floats) -> np.ndarray:
@@ -115,7 +135,9 @@ def measure_spectrum(strain: Floats, rate: int, band: tuple[float, float]) -> Sp
     frequencies = fft.rfftfreq(size, 1 / rate)
     kept = (frequencies >= band[0]) & (frequencies <= band[1]) & (frequencies < rate / 2)
     power = np.abs(fft.rfft(stretches * window)[:, kept]) ** 2 * (2 / rate / (window @ window))
-    return Spectrum(frequencies[kept], robust_mean(power), max(len(power) / 2, 1))
+    return Spectrum(
+        frequencies[kept], np.maximum(robust_mean(power), 1e-300), max(len(power) / 2, 1)
+    )
 
 
 def robust_mean(powers: Floats) -> Floats:
@@ -128,7 +150,17 @@ def filtered_frequencies(spectrum: Spectrum) -> Intervals:
     """What has been filtered out. A high-pass begins at 0 Hz, and a low-pass ends at infinity."""
     if spectrum.is_white:
         return ()
-    return merged([*_stopbands(spectrum), *_notches(spectrum)])
+    found = stopbands(spectrum)
+    if found and (kept := outside(spectrum.frequencies, found)).sum() > 2 * _BINS_PER_OCTAVE:
+        # A filter's shoulder may have passed for the bucket, and hidden the rest of its slope.
+        rest = replace(spectrum, psd=np.where(kept, spectrum.psd, np.inf))
+        found += tuple(_stopbands(spectrum, max(rest.bucket, spectrum.bucket)))
+    return merged([*found, *_notches(spectrum)])
+
+
+def stopbands(spectrum: Spectrum) -> Intervals:
+    """The broad ranges among `filtered_frequencies`, at first sight."""
+    return () if spectrum.is_white else merged(_stopbands(spectrum, spectrum.bucket))
 
 
 def merged(intervals: Iterable[tuple[float, float]]) -> Intervals:
@@ -174,23 +206,26 @@ def _least_natural(frequencies: Floats) -> Floats:
     return np.maximum((_WALL / frequencies) ** 4, 1 + (frequencies / _SHOT_NOISE) ** 2)
 
 
-def _stopbands(spectrum: Spectrum) -> Iterator[tuple[float, float]]:
+def _stopbands(spectrum: Spectrum, bucket: float) -> Iterator[tuple[float, float]]:
     """Broad ranges, each taken up to the knee at which the filter begins to act."""
     low, high, power = spectrum.coarse
-    share = power / (spectrum.bucket * _least_natural(np.sqrt(low * high)))
+    share = power / (bucket * _least_natural(np.sqrt(low * high)))
     # A median is as noisy as the mean of half as many values.
     limits = [spectrum.threshold(_ATTENUATED, width / 2) for width in high - low]
 
-    def knee(index: int, step: int) -> int:
+    def knee(index: int, step: int, rising: float) -> int:
         while 0 <= (beyond := index + step) < power.size:
             further = min(max(beyond + step, 0), power.size - 1)
-            if share[beyond] >= 1 and power[further] < _STILL_RISING * power[beyond]:
+            is_natural = min(share[beyond], share[further]) > _RECOVERED
+            if is_natural and power[further] < rising * power[beyond]:
                 break
             index = beyond
         return index
 
     for first, last in runs(share < limits):
-        first, last = knee(first, -1), knee(last, 1)
+        # Below a notch it is the detector's own wall that rises.
+        first = knee(first, -1, _STILL_RISING if last == power.size - 1 else np.inf)
+        last = knee(last, 1, _STILL_RISING)
         yield (
             np.floor(low[first]) if first else 0,
             np.ceil(high[last]) if last < power.size - 1 else np.inf,

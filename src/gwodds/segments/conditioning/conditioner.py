@@ -15,6 +15,7 @@ from gwodds.config.root import Config
 from gwodds.errors import InputError
 from gwodds.segments.conditioning.curves import NoiseCurve, given_curves
 from gwodds.segments.conditioning.gating import gate_outside
+from gwodds.segments.conditioning.plausibility import MAX_DRIFT
 from gwodds.segments.conditioning.psd import NoiseModel, model_noise
 from gwodds.segments.conditioning.strain_reader import Pieces, StrainReader, taper
 from gwodds.segments.layout import (
@@ -29,7 +30,6 @@ from gwodds.segments.whitened import Grid, gaussianity
 
 _PADDING = 2
 """Seconds on each side of the segment in which transients are gated too."""
-_MAX_DRIFT = 100.0
 
 
 class Conditioner:
@@ -78,7 +78,7 @@ class Conditioner:
             self._curves.get(name),
             correct_drift=self._config.data.drift_correction,
         )
-        if name in self._curves and not 1 / _MAX_DRIFT < model.drift < _MAX_DRIFT:
+        if name in self._curves and not 1 / MAX_DRIFT < model.drift < MAX_DRIFT:
             raise InputError(
                 f"the {name} noise near GPS {spec.start_time:.0f} has {model.drift:.3g} times the "
                 "power of the curve in data.psd or data.asd, which cannot describe these data"

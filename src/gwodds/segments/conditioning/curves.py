@@ -1,5 +1,7 @@
 """Noise curves that are given rather than estimated: the user's, and design sensitivity."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.util import find_spec
@@ -10,8 +12,9 @@ import numpy as np
 from gwodds.arrays import Floats
 from gwodds.config.root import Config
 from gwodds.errors import InputError
-from gwodds.io.delimited import read_table
+from gwodds.io.delimited import Table, read_table
 from gwodds.io.digests import digest
+from gwodds.model.hypotheses import DETECTORS
 
 _DESIGN = {
     "H1": "aLIGO_ZERO_DET_high_P_psd.txt",
@@ -19,6 +22,7 @@ _DESIGN = {
     "V1": "AdV_psd.txt",
     "K1": "KAGRA_design_psd.txt",
 }
+_FREQUENCY_COLUMNS = {"f", "freq", "freqs", "frequency", "frequencies", "hz"}
 _ASD_OR_PSD = 1e-32
 """Far below any detector's ASD, and far above its PSD."""
 _MAX_EXTRAPOLATION = 1.0
@@ -56,19 +60,53 @@ def given_curves(config: Config) -> dict[str, NoiseCurve]:
     for key, paths in (("psd", config.data.psd), ("asd", config.data.asd)):
         for name, path in paths.items():
             if name in config.detectors:
-                curves[name] = _read_curve(path, key, band)
+                low, high = config.data.bands.get(name, band)
+                curves[name] = _read_curve(path, name, key, (max(low, band[0]), min(high, band[1])))
     return curves
 
 
-def _read_curve(path: Path, key: str, band: tuple[float, float]) -> NoiseCurve:
-    table = read_table(
-        path,
-        lambda _: False,
-        f"two columns, frequency and {key.upper()}",
-        unnamed=[("frequency", key)],
+def _frequency_columns(names: Sequence[str]) -> list[str]:
+    return [name for name in names if name.split("_")[0] in _FREQUENCY_COLUMNS]
+
+
+def _read_columns(path: Path, detector: str, key: str) -> tuple[Table, str, str]:
+    """The table, and its columns of frequency and of the detector's `key`."""
+    expected = (
+        f"two columns, frequency and {key.upper()}, or more under a header that names frequency "
+        f"and {key}, {detector} or {detector}_{key}"
     )
+    if (table := _named_table(path, expected)) is None:
+        unnamed = [("frequency", key)]
+        return read_table(path, lambda _: False, expected, unnamed=unnamed), "frequency", key
+    (frequency,) = _frequency_columns(table.columns)
+    words = {name: set(name.upper().split("_")) for name in table.columns if name != frequency}
+    found = list(words)
+    if len(found) > 1:
+        own = [name for name in found if detector in words[name]]
+        found = own or [name for name in found if words[name].isdisjoint(DETECTORS)]
+        found = [name for name in found if key.upper() in words[name]] or found
+    if len(found) != 1:
+        raise InputError(
+            f"{path}: cannot tell which of the columns {', '.join(found or words)} is the "
+            f"{key.upper()} of {detector}; expected {expected}"
+        )
+    return table, frequency, found[0]
+
+
+def _named_table(path: Path, expected: str) -> Table | None:
+    """The table under a header that fits its rows, as a comment that mentions frequency may not."""
+    with suppress(InputError):
+        table = read_table(path, lambda names: len(_frequency_columns(names)) == 1, expected)
+        if table.rows and len(table.columns) > 1 and all(table.rows[0].cells.values()):
+            return table
+    return None
+
+
+def _read_curve(path: Path, detector: str, key: str, band: tuple[float, float]) -> NoiseCurve:
+    table, frequency, column = _read_columns(path, detector, key)
     rows = sorted(
-        (table.number(row, "frequency"), table.number(row, key, finite=False)) for row in table.rows
+        (table.number(row, frequency), table.number(row, column, finite=False))
+        for row in table.rows
     )
     if not rows:
         raise InputError(f"{path} is empty")
@@ -79,13 +117,24 @@ def _read_curve(path: Path, key: str, band: tuple[float, float]) -> NoiseCurve:
     ):
         raise InputError(
             f"{path} covers {frequencies[0]:g} to {frequencies[-1]:g} Hz, which is less than the "
-            f"band of {band[0]:g} to {band[1]:g} Hz"
+            f"band of {band[0]:g} to {band[1]:g} Hz; give a wider curve, or narrow "
+            f"data.bands.{detector}"
+        )
+    if (repeated := np.diff(frequencies) == 0).sum() > frequencies.size / 3:
+        raise InputError(
+            f"{path}, column {frequency}: {frequencies[1:][repeated][0]:g} Hz and others appear "
+            "more than once; expected one curve, with its frequencies to full precision"
         )
     usable = np.isfinite(values) & (values > 0)
     if (bad := ~usable & (frequencies >= band[0]) & (frequencies <= band[1])).any():
+        cure = (
+            "to ignore a frequency give it the value 1, or narrow data.bands"
+            if values[bad][0]
+            else "single precision flushes a PSD to 0, so compute it in double precision"
+        )
         raise InputError(
             f"{path}: the {key.upper()} must be positive and finite in the band, but is "
-            f"{values[bad][0]:g} at {frequencies[bad][0]:g} Hz"
+            f"{values[bad][0]:g} at {frequencies[bad][0]:g} Hz; {cure}"
         )
     if not usable.any():
         raise InputError(f"{path}: the {key.upper()} has no positive value")
@@ -93,6 +142,6 @@ def _read_curve(path: Path, key: str, band: tuple[float, float]) -> NoiseCurve:
     if (seems := "asd" if values.min() > _ASD_OR_PSD else "psd") != key:
         raise InputError(
             f"{path}: its least value, {values.min():.2g}, is that of a {seems.upper()}; give it "
-            f"under data.{seems}, not data.{key}"
+            f"under data.{seems}, not data.{key}, or undo any rescaling of it"
         )
     return NoiseCurve(frequencies, values**2 if key == "asd" else values)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from gwodds.arrays import Booleans, Complexes, Floats
-from gwodds.model.sine_gaussian import EARTH_RADIUS_SECONDS
+from gwodds.model.antenna import EARTH_RADIUS_SECONDS
 from gwodds.segments.conditioning.loudness import LOUD, loudness
 from gwodds.segments.segment import Gate
 from gwodds.segments.whitened import Grid

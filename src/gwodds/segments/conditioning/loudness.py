@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from gwodds.arrays import Complexes, Floats
-from gwodds.model.sine_gaussian import sine_gaussian_spectrum
+from gwodds.model.families.sine_gaussian import sine_gaussian_spectrum
 from gwodds.segments.whitened import Grid, outside
 
 LOUD = 6.5
@@ -27,7 +27,8 @@ def _tiles(grid: Grid) -> Floats:
     count = int(_QUALITY * np.log(grid.maximum_frequency / grid.minimum_frequency)) + 1
     centres = np.geomspace(1.2 * grid.minimum_frequency, 0.8 * grid.maximum_frequency, count)
     if grid.removed:
-        centres = np.geomspace(*grid.frequencies[grid.in_band][[0, -1]] * (1.2, 0.8), count)
+        band = grid.frequencies[grid.in_band]
+        centres = np.geomspace(1.2 * band[0], 0.8 * band[-1], count).clip(band[0], band[-1])
         centres = centres[outside(centres, grid.removed)]
     shapes = sine_gaussian_spectrum(grid.frequencies, centres[:, None], _QUALITY) * grid.in_band
     shapes[shapes < 1e-9] = 0  # Subnormal numbers are slow.

@@ -5,21 +5,25 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 from gwodds.caveats import Caveat
 from gwodds.config.data import MAX_CONTEXT
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
 from gwodds.io.versions import stage_digest
 from gwodds.segments import layout
 from gwodds.segments.conditioning.conditioner import Conditioner
 from gwodds.segments.conditioning.curves import given_curves
+from gwodds.segments.conditioning.inspection import Inspector
 from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
+from gwodds.segments.selection.mass_range import MassRange
 from gwodds.segments.selection.validity import ValidTime, spans
 from gwodds.segments.snr_loss import check_duration
-from gwodds.segments.spec import SegmentPlan, SegmentSpec, Span, TimeUse
+from gwodds.segments.spec import NotScored, SegmentPlan, SegmentSpec, Span, TimeUse
 from gwodds.segments.strain.available import AvailableStrain, available_strain
 
 MIN_SPECTRA = 3
@@ -28,27 +32,128 @@ _SETTINGS = ("duration", "window", "minimum_frequency", "maximum_frequency", "ps
 """The keys of `segments` on which a segment's content depends."""
 
 
-def plan_real(config: Config) -> SegmentPlan:
-    """The plan of `source: files`, or of `source: gwosc` after its download."""
+def plan_real(config: Config, *, partial_networks: bool = False) -> SegmentPlan:
+    """The plan of `source: files`, or of `source: gwosc` after its download.
+
+    With `partial_networks`, a candidate's segment holds just the detectors that were observing.
+    """
     listed = read_candidates(config, online=config.data.source == "files")
-    selector = _Selector(config, available_strain(config, [each.gps for each in listed.candidates]))
-    candidates = selector.candidates(listed.candidates)
+    strain = available_strain(config, [each.gps for each in listed.candidates])
+    _check_rates(config, strain)
+    selector = _Selector(config, strain)
+    chosen = _Candidates(config, strain, selector, partial_networks)
+    for candidate in listed.candidates:
+        chosen.add(candidate)
+    candidates = tuple(chosen.specs)
+    if chosen.not_scored and not candidates:
+        first, *others = chosen.not_scored
+        more = f". Nor can the other {len(others)} be scored" if others else ""
+        reason = first.reason.removeprefix("It ")
+        raise InputError(f"candidate {first.name!r} at GPS {first.gps:.16g} {reason}{more}")
     context, accounting = selector.context()
     if not context and not candidates and config.context.count != 0:
         fates = "; ".join(f"{use.seconds:g} s: {use.reason}" for use in accounting)
         raise InputError(f"no segment fits in valid data of every detector ({fates})")
+    warnings = [*listed.warnings, *selector.warnings(context, candidates)]
+    for each in chosen.selectors.values():
+        each.inspector.save()
+        warnings += each.inspector.warnings
     for spec in (*context, *candidates)[:1]:
         segment = Conditioner(config).build(spec)
         check_duration(config, segment.frequencies, segment.psd)
-    warnings = *listed.warnings, *selector.warnings(context, candidates)
-    return SegmentPlan(context, candidates, accounting, warnings)
+    return SegmentPlan(
+        context,
+        candidates,
+        accounting,
+        tuple(dict.fromkeys(warnings)),
+        tuple(chosen.not_scored),
+        chosen.warnings,
+    )
+
+
+class _Candidates:
+    """Gives each candidate a segment, or a reason why it has none."""
+
+    def __init__(
+        self, config: Config, strain: AvailableStrain, whole: "_Selector", partial_networks: bool
+    ) -> None:
+        self._config, self._strain, self._partial_networks = config, strain, partial_networks
+        self._seen: Counter[str] = Counter()
+        self.selectors = {config.detectors: whole}
+        self.specs: list[SegmentSpec] = []
+        self.not_scored: list[NotScored] = []
+        self.warnings: dict[str, tuple[Caveat, ...]] = {}
+
+    def add(self, candidate: Candidate) -> None:
+        config = self._config
+        name = f"candidate-{candidate.gps:.6f}".rstrip("0").rstrip(".")
+        self._seen[name] += 1
+        name += f"-{self._seen[name]}" if self._seen[name] > 1 else ""
+        slot = layout.slot_at(name, candidate.gps, config.segments, scan=config.context.scan)
+        observing = self._selector(config.detectors).time.observing(slot.needs)
+        detectors = observing if observing and self._partial_networks else config.detectors
+        selector = self._selector(detectors)
+        if reason := self._objection(candidate, slot, selector):
+            if observing and observing != detectors:
+                reason += f", or score it in a run with detectors: [{', '.join(observing)}]"
+            self.not_scored.append(NotScored(candidate.label, candidate.gps, f"It {reason}"))
+            return
+        self.specs.append(selector.spec(slot, selector.pieces(slot.needs), candidate.label))
+        if warnings := tuple(self._caveats(candidate, slot, detectors)):
+            self.warnings[name] = warnings
+
+    @cached_property
+    def _masses(self) -> MassRange:
+        config = self._config
+        priors = sampling_priors(config.priors, config.evidence, simulated=False)
+        return MassRange.of(priors["signal"])
+
+    def _selector(self, detectors: tuple[str, ...]) -> "_Selector":
+        if detectors not in self.selectors:
+            config = self._config.model_copy(update={"detectors": detectors})
+            self.selectors[detectors] = _Selector(config, self._strain)
+        return self.selectors[detectors]
+
+    def _objection(
+        self, candidate: Candidate, slot: layout.Slot, selector: "_Selector"
+    ) -> str | None:
+        if objection := selector.time.objection(slot.needs):
+            rounded = " (was its time rounded?)" if candidate.gps % 1000 == 0 else ""
+            start, end = slot.needs
+            return f"needs valid data from {start} to {end}{rounded}, but {objection}"
+        if not selector.pieces(slot.needs):
+            return (
+                "has too little valid data around it to estimate a PSD; give more data, or data.psd"
+            )
+        return self._masses.objection(candidate.chirp_mass) if candidate.chirp_mass else None
+
+    def _caveats(
+        self, candidate: Candidate, slot: layout.Slot, detectors: tuple[str, ...]
+    ) -> Iterator[Caveat]:
+        if absent := [name for name in self._config.detectors if name not in detectors]:
+            yield Caveat(
+                "detector-missing",
+                f"It was scored in {' and '.join(detectors)} alone, for want of observing data "
+                f"from {' and '.join(absent)}.",
+            )
+        for coverage in self._selector(detectors).time.coverages:
+            if flags := coverage.failed_flags(slot.needs):
+                yield Caveat(
+                    "quality-flags",
+                    f"Its {coverage.detector} data fail {', '.join(flags)}, which data.quality "
+                    "does not ask for: the detector may have been disturbed.",
+                )
+        if candidate.chirp_mass:
+            yield from self._masses.caveats(candidate.chirp_mass)
 
 
 class _Selector:
+    """Places segments in the time that is valid in all of a config's detectors."""
+
     def __init__(self, config: Config, strain: AvailableStrain) -> None:
-        _check_rates(config, strain)
         self._config, self._strain = config, strain
-        self._time = ValidTime(config, strain.files)
+        self.time = ValidTime(config, strain.files)
+        self.inspector = Inspector(config, self.time)
         curves = given_curves(config)
         self._min_spectra = 0 if len(curves) == len(config.detectors) else MIN_SPECTRA
         self._settings_digest = digest(
@@ -58,37 +163,13 @@ class _Selector:
             {name: curve.digest for name, curve in curves.items()},
         )
 
-    def candidates(self, candidates: Sequence[Candidate]) -> tuple[SegmentSpec, ...]:
-        config = self._config
-        specs = []
-        seen: Counter[str] = Counter()
-        for candidate in candidates:
-            name = f"candidate-{candidate.gps:.6f}".rstrip("0").rstrip(".")
-            seen[name] += 1
-            name += f"-{seen[name]}" if seen[name] > 1 else ""
-            slot = layout.slot_at(name, candidate.gps, config.segments, scan=config.context.scan)
-            subject = f"candidate {candidate.label!r} at GPS {candidate.gps:.16g}"
-            if objection := self._time.objection(slot.needs):
-                rounded = "; was its time rounded?" if candidate.gps % 1000 == 0 else ""
-                raise InputError(
-                    f"{subject} needs valid data from {slot.needs[0]} to {slot.needs[1]}, "
-                    f"but {objection}{rounded}"
-                )
-            if not (pieces := self._pieces(slot.needs)):
-                raise InputError(
-                    f"{subject} has too little valid data around it to estimate a PSD; give more "
-                    "data, or data.psd"
-                )
-            specs.append(self._spec(slot, pieces, candidate.label))
-        return tuple(specs)
-
     def context(self) -> tuple[tuple[SegmentSpec, ...], tuple[TimeUse, ...]]:
         """The context, and the fate of every second of the data."""
         config = self._config
         slots = self._slots()
-        fitting = [(slot, pieces) for slot in slots if (pieces := self._pieces(slot.needs))]
-        chosen = tuple(self._spec(*found) for found in fitting[: config.context.count])
-        valid = self._time.valid
+        fitting = [(slot, pieces) for slot in slots if (pieces := self.pieces(slot.needs))]
+        chosen = tuple(self.spec(*found) for found in fitting[: config.context.count])
+        valid = self.time.valid
         within = abs(valid & spans([config.context.span])) if config.context.span else abs(valid)
         placed, with_psd, used = (
             round(sum(map(self._seconds, found)), 3)
@@ -96,7 +177,7 @@ class _Selector:
         )
         uses = (
             TimeUse("scanned" if config.context.scan else "used as context", used, used=True),
-            *self._time.left_out,
+            *self.time.left_out,
             TimeUse("outside context.span", abs(valid) - within),
             TimeUse("too near an end of the valid data", round(within - placed, 3)),
             TimeUse("too little data around it for a PSD", round(placed - with_psd, 3)),
@@ -115,7 +196,7 @@ class _Selector:
             )
         elif count is None and not context:
             yield Caveat("context-empty", "The data hold no context segment.")
-        for coverage in self._time.coverages:
+        for coverage in self.time.coverages:
             if sum(file.end - file.start for file in coverage.files) > abs(coverage.recorded):
                 yield Caveat(
                     "files-overlap",
@@ -144,7 +225,7 @@ class _Selector:
         low, high = context.span or (0, math.inf)
         # Clipping leaves room for whole segments beside the span's ends, which so do not move.
         slack = 2 * settings.duration + layout.MARGIN
-        valid = self._time.valid & spans([(low // 1 - slack, min(high, 1e10) // 1 + slack)])
+        valid = self.time.valid & spans([(low // 1 - slack, min(high, 1e10) // 1 + slack)])
         place = layout.scan_slots if context.scan else layout.context_slots
         found = (slot for start, end in valid for slot in place((int(start), int(end)), settings))
         inside = (within for slot in found if (within := self._within(slot, low, high)))
@@ -168,38 +249,36 @@ class _Selector:
         scanned = len(slot.windows) * self._config.segments.window
         return scanned if self._config.context.scan else slot.duration
 
-    def _pieces(self, needs: Span) -> list[Span]:
+    def pieces(self, needs: Span) -> list[Span]:
         """The valid time behind a segment and its PSD; nothing if there is too little."""
-        pieces = self._time.around(needs, self._config.segments.psd_duration)
+        pieces = self.time.around(needs, self._config.segments.psd_duration)
         if len(layout.spectrum_starts(pieces, needs)) < self._min_spectra:
             return []
         shortest = min(layout.SPECTRUM_SECONDS + 2 * layout.MARGIN, needs[1] - needs[0])
         return [(start, end) for start, end in pieces if end - start >= shortest]
 
-    def _spec(self, slot: layout.Slot, pieces: list[Span], label: str | None = None) -> SegmentSpec:
-        excerpts = tuple(
-            excerpt
-            for coverage in self._time.coverages
-            for piece in pieces
-            for excerpt in coverage.excerpts(piece)
-        )
+    def spec(self, slot: layout.Slot, pieces: list[Span], label: str | None = None) -> SegmentSpec:
+        excerpts = self.time.excerpts(pieces)
+        removed = self.inspector.removed(excerpts)
         key = stage_digest(
             "segments",
             self._settings_digest,
             (slot.name, slot.start_time, slot.duration),
             [(window.start, window.end) for window in slot.windows],
             [(excerpt.digest, excerpt.start, excerpt.end) for excerpt in excerpts],
+            *([removed] if removed else []),  # A whole band leaves the key as it has always been.
         )
         return SegmentSpec(
-            slot.name, key, slot.start_time, slot.duration, slot.windows, label, excerpts
+            slot.name, key, slot.start_time, slot.duration, slot.windows, label, excerpts, removed
         )
 
 
 def _check_rates(config: Config, strain: AvailableStrain) -> None:
-    top = config.segments.maximum_frequency
-    for file in (file for found in strain.files.values() for file in found):
-        if file.rate < 2 * top:
-            raise InputError(
-                f"{file.path} is sampled at {file.rate} Hz, too slowly for a "
-                f"segments.maximum_frequency of {top:g} Hz"
-            )
+    for name, files in strain.files.items():
+        top = min(config.segments.maximum_frequency, config.data.bands.get(name, (0, math.inf))[1])
+        for file in files:
+            if file.rate < 2 * top:
+                raise InputError(
+                    f"{file.path} is sampled at {file.rate} Hz, too slowly for a "
+                    f"segments.maximum_frequency of {top:g} Hz; lower that, or data.bands.{name}"
+                )

@@ -19,6 +19,12 @@ from gwodds.segments.strain.index import FileIndex
 from gwodds.segments.strain.recording import INJECTION_BITS, QUALITY_BITS
 
 _ALWAYS = (0, 10**10)
+_SAMPLE_SECONDS = 64
+"""The most data from which a file's spectrum is judged."""
+_SAMPLE_EVERY = 4096
+"""A longer file is judged in blocks of so many seconds."""
+_SHORT_FILE, _SHORT_FILES_EVERY = 16, 256
+"""Files shorter than the first are judged together, in blocks of the second."""
 
 
 def spans(pairs: Iterable[Sequence[float]]) -> segmentlist:
@@ -32,6 +38,10 @@ class Cut:
 
     reason: str
     times: segmentlist
+    cure: str
+    """What would let a candidate there be scored."""
+    absent: str | None = None
+    """The detector, if the reason is that it was not observing."""
 
 
 class Coverage:
@@ -56,24 +66,46 @@ class Coverage:
             start, end = max(start, piece[0]), min(end, piece[1])
             yield Excerpt(self.detector, file.path, file.fingerprint, file.digest, start, end)
 
+    def part(self, time: int) -> tuple[int, int, FileIndex]:
+        """The unbroken seconds that one file supplies around `time`, which must be valid."""
+        return self._parts[bisect_right(self._parts, time, key=lambda part: part[1])]
+
+    def failed_flags(self, needs: Span) -> list[str]:
+        """The quality flags that any second of `needs` fails."""
+        return sorted(
+            {
+                flag
+                for file in self.files
+                if file.start < needs[1] and file.end > needs[0]
+                for flag, failed in file.failures.items()
+                if flag not in INJECTION_BITS
+                and any(start < needs[1] and end > needs[0] for start, end in failed)
+            }
+        )
+
     def cuts(self, quality: Sequence[str], *, observing_only: bool) -> Iterator[Cut]:
         """What the files themselves rule out."""
         name = self.detector
-        yield Cut(f"{name} has no data", spans([_ALWAYS]) - self.recorded)
-        yield Cut(f"{name} has a gap (NaN or constant strain)", self.recorded - self.finite)
+        cure = f"give {name} strain for that time"
+        yield Cut(f"{name} has no data", spans([_ALWAYS]) - self.recorded, cure, name)
+        gaps = self.recorded - self.finite
+        yield Cut(f"{name} has a gap (NaN or constant strain)", gaps, cure, name)
         if observing_only:
             reason = f"{name} is not in observing mode (data.observing_only)"
-            yield Cut(reason, self._failing(["OBSERVING"]))
-        for flag in ("DATA", *quality):
-            yield Cut(f"{name} fails the quality flag {flag}", self._failing([flag]))
+            yield Cut(reason, self._failing(["OBSERVING"]), "set data.observing_only: false", name)
+        yield Cut(f"{name} fails the quality flag DATA", self._failing(["DATA"]), cure, name)
+        for flag in quality:
+            reason = f"{name} fails the quality flag {flag}"
+            yield Cut(reason, self._failing([flag]), f"set data.quality to a list without {flag}")
         transient = [flag for flag in INJECTION_BITS if "_CW_" not in flag]
-        yield Cut(f"{name} has a hardware injection", self._failing(transient))
+        cure = "to score an injection, give its strain in a file without masks"
+        yield Cut(f"{name} has a hardware injection", self._failing(transient), cure)
         joins = (
             (late[0], late[0] + 1)
             for early, late in pairwise(self._parts)
             if early[1] == late[0] and early[2].rate != late[2].rate
         )
-        yield Cut(f"{name} changes its sampling rate", spans(joins))
+        yield Cut(f"{name} changes its sampling rate", spans(joins), "give files of one rate")
 
     def _failing(self, flags: Sequence[str]) -> segmentlist:
         return spans(
@@ -85,6 +117,7 @@ class ValidTime:
     """The cuts that context and candidates pass alike."""
 
     def __init__(self, config: Config, files: Mapping[str, Sequence[FileIndex]]) -> None:
+        self._samples: dict[Span, Span] = {}
         self.coverages = [Coverage(detector, files[detector]) for detector in config.detectors]
         quality = _quality_flags(config.data.quality, files)
         self._cuts = [
@@ -100,16 +133,62 @@ class ValidTime:
             self.valid -= cut.times
 
     def objection(self, needs: Span) -> str | None:
-        """Why `needs` is not all valid, or None if it is."""
-        for cut in self._cuts:
-            for start, end in cut.times:
-                if start < needs[1] and end > needs[0]:
-                    if start == _ALWAYS[0]:
-                        return f"{cut.reason} before {end}"
-                    return f"{cut.reason} from {start} " + (
-                        "on" if end == _ALWAYS[1] else f"to {end}"
-                    )
+        """Why `needs` is not all valid, with a cure; None if it is."""
+        for cut, start, end in self._hits(needs):
+            until = "on" if end == _ALWAYS[1] else f"to {end}"
+            when = f"before {end}" if start == _ALWAYS[0] else f"from {start} {until}"
+            return f"{cut.reason} {when}; {cut.cure}"
         return None
+
+    def observing(self, needs: Span) -> tuple[str, ...]:
+        """The detectors that were observing throughout `needs`, whatever their data's quality."""
+        absent = {cut.absent for cut, _, _ in self._hits(needs)}
+        return tuple(each.detector for each in self.coverages if each.detector not in absent)
+
+    def _hits(self, needs: Span) -> Iterator[tuple[Cut, int, int]]:
+        for cut in self._cuts:
+            index = bisect_right(cut.times, needs[0], key=lambda span: span[1])
+            if index < len(cut.times) and cut.times[index][0] < needs[1]:
+                yield cut, *cut.times[index]
+
+    def excerpts(self, pieces: Sequence[Span]) -> tuple[Excerpt, ...]:
+        """The parts of files that make up valid `pieces`, one detector after another."""
+        return tuple(
+            excerpt
+            for coverage in self.coverages
+            for piece in pieces
+            for excerpt in coverage.excerpts(piece)
+        )
+
+    def rate(self, detector: str, time: int) -> int:
+        """The sampling rate of a detector's file at a valid `time`."""
+        (coverage,) = (each for each in self.coverages if each.detector == detector)
+        return coverage.part(time)[2].rate
+
+    def sample(self, time: int) -> Span:
+        """The valid seconds that stand for the files at a valid `time`, whoever asks."""
+        block = time - time % _SAMPLE_EVERY
+        parts = [coverage.part(time) for coverage in self.coverages]
+        low = max(block - _SHORT_FILE, *(part[0] for part in parts))
+        high = min(block + _SAMPLE_EVERY + _SHORT_FILE, *(part[1] for part in parts))
+        start, end = self._sample_within((low, high))
+        if end - start < _SHORT_FILE:
+            block = time - time % _SHORT_FILES_EVERY
+            return self._sample_within(
+                (block - _SHORT_FILE, block + _SHORT_FILES_EVERY + _SHORT_FILE)
+            )
+        return start, end
+
+    def _sample_within(self, span: Span) -> Span:
+        """The middle of the longest valid piece of `span`."""
+        if span not in self._samples:
+            first = bisect_right(self.valid, span[0], key=lambda piece: piece[1])
+            last = bisect_right(self.valid, span[1] - 1, key=lambda piece: piece[0])
+            pieces = ((max(a, span[0]), min(b, span[1])) for a, b in self.valid[first:last])
+            start, end = max(pieces, key=lambda piece: piece[1] - piece[0])
+            start += max(end - start - _SAMPLE_SECONDS, 0) // 2
+            self._samples[span] = int(start), int(min(end, start + _SAMPLE_SECONDS))
+        return self._samples[span]
 
     def around(self, needs: Span, seconds: int) -> list[Span]:
         """`needs` and the nearest `seconds` of valid time, none of it further off than that."""
@@ -132,12 +211,19 @@ def _user_cuts(config: Config) -> Iterator[Cut]:
                 row for path in paths for row in read_segment_list(path, detector, flags)
             )
             whole = spans((math.ceil(start), math.floor(end)) for start, end in listed)
-            yield Cut(f"{detector} is outside its segment lists", spans([_ALWAYS]) - whole)
+            yield Cut(
+                f"{detector} is outside its segment lists",
+                spans([_ALWAYS]) - whole,
+                "add that time to data.segment_lists",
+                detector,
+            )
         for path in config.data.veto_lists.get(detector, ()):
             whole = spans(
                 (math.floor(a), math.ceil(b)) for a, b in read_segment_list(path, detector, flags)
             )
-            yield Cut(f"{detector} is vetoed by {path.name}", whole)
+            yield Cut(
+                f"{detector} is vetoed by {path.name}", whole, "take that time off data.veto_lists"
+            )
 
 
 def _quality_flags(wanted: Sequence[str], files: Mapping[str, Sequence[FileIndex]]) -> list[str]:
