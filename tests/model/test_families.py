@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
+import gwodds
 from gwodds import InputError
 from gwodds.config.load import load_config
 from gwodds.model import families
@@ -76,6 +77,31 @@ def test_a_file_names_only_the_segments_that_are_simulated_with_it(tmp_path):
     assert key() == key(evidence=WITH_BUMP)
     used = {"evidence": WITH_BUMP, "simulation": {"bump": {"fraction": 0.2}}}
     assert len({key(), key(**used), key(**used, source=BUMP.replace("-2 *", "-3 *"))}) == 3
+
+
+def test_a_family_in_a_user_s_file_goes_from_simulation_to_report(tmp_path):
+    settings = {
+        "detectors": ["H1"],
+        "context": {"count": 6},
+        "candidates": [{"name": "one", "kind": "bump", "snr": 25, "parameters": {"centre": 150}}],
+        "simulation": {"glitch": {"fraction": 0}, "bump": {"fraction": 0.8}},
+        "priors": {"bump": {"centre": "LogUniform(minimum=60, maximum=200)"}},
+        "population": {"glitch": {"chirp_mass": "as_sampled", "luminosity_distance": "as_sampled"}},
+        "evidence": WITH_BUMP | {"sampler": "importance", "target_error": 0.2, "samples": 100},
+    }
+    (row,) = gwodds.analyse(write(tmp_path, **settings)).candidates.itertuples()
+    assert row.ln_b_bump_H1 == pytest.approx(25**2 / 2, rel=0.3)
+    assert row.ln_b_bump_H1 > row.ln_b_glitch_H1 + 10
+    assert row.ln_odds < -10
+    page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert "The strongest noise hypothesis is a bump in H1" in page
+
+    def folders():
+        return {path.name for path in (tmp_path / "results").rglob("*-H1-*") if path.is_dir()}
+
+    before = folders()
+    gwodds.analyse(write(tmp_path, BUMP.replace("-2 *", "-3 *"), **settings))
+    assert [name.rpartition("-")[0] for name in folders() - before] == ["bump-H1"]
 
 
 def test_a_complex_spectrum_is_injected_as_it_is_filtered():
