@@ -93,7 +93,7 @@ def test_a_name_stays_as_written(load, name):
         ("seed: 1\nSeed: 2", "seed is given twice"),
         ("detectors: [H1, X1]", "detectors: list any of H1, L1, V1, K1"),
         ("detectors: [H1, h1]", "once each"),
-        ("candidates: [{kind: noise}, {kind: nois}]", "candidates[2].kind: should be"),
+        ("candidates: [{kind: noise}, {kind: nois}]", "candidates[2].kind: not signal, noise"),
         ("context:\n\tcount: 4", "line 3: YAML does not allow a tab"),
         ("outdir: *.hdf5", "put quotes around"),
         ("context: {count: 4", "line 2"),
