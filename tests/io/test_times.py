@@ -24,6 +24,9 @@ from gwodds.io.gps import event_name, named_second, parse_time
         "14.09.2015 09:50:45,4",
         "9/14/2015 9:50:45.4 AM",
         "Sep 14, 2015 09:50:45.4",
+        "Sept. 14, 2015, 9:50:45.4 a.m. UTC",
+        "Mon, 14 Sep 2015 09:50:45.4 GMT",
+        "September 14th, 2015 at 09:50:45.4",
     ],
 )
 def test_spellings_of_one_time(text):

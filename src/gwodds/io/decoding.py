@@ -1,6 +1,8 @@
 """Decode a text file, whichever editor or spreadsheet saved it."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
 
 from gwodds.errors import InputError
@@ -20,15 +22,10 @@ _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with plain newlines and no byte-order mark.
 
-    A legacy code page cannot be told from the file, so it is refused with the line to mend.
+    It may be gzipped. A legacy code page cannot be told from the file, so it is refused with the
+    line to mend.
     """
-    try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
+    raw = read_start(path, max_bytes + 1)
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
     if raw.startswith(_SPREADSHEETS):
@@ -46,6 +43,20 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{path} is a binary file, not text")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """At most `size` bytes of a file, or of its content if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            is_zipped = file.peek(2).startswith(b"\x1f\x8b")
+            return (gzip.GzipFile(fileobj=file) if is_zipped else file).read(size)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is truncated or corrupt ({error})") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from error
 
 
 def _encoding(raw: bytes) -> str:

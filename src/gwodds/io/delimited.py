@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,7 @@ _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _EMPTY = re.compile(r'[\s,;|"`=:+-]*')
+_UNIT = re.compile(r"(?<=.)[(\[][^()\[\]]*[)\]]$")
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
@@ -35,14 +37,16 @@ class Table:
 
     path: Path
     columns: tuple[str, ...]
-    rows: tuple[Row, ...]
-    decimal_marks: frozenset[str]
-    commented_rows: tuple[int, ...]
+    rows: Sequence[Row]
+    decimal_marks: frozenset[str] = frozenset(".")
+    commented_rows: tuple[int, ...] = ()
     """Lines that were skipped as comments although they have a row's shape."""
+    row_word: str = "line"
+    """What a row's number counts, in a message."""
 
     def error(self, row: Row, column: str, cause: object) -> InputError:
         """The refusal of one cell."""
-        return InputError(f"{self.path}, line {row.line}, column {column}: {cause}")
+        return InputError(f"{self.path}, {self.row_word} {row.line}, column {column}: {cause}")
 
     def number(self, row: Row, column: str, *, finite: bool = True) -> float:
         """The number in one cell. NaN is always refused."""
@@ -73,26 +77,27 @@ def read_table(
     *,
     unnamed: Sequence[tuple[str, ...]] = (),
     max_rows: int = MAX_ROWS,
+    may_repeat: Callable[[str], bool] = lambda name: False,
+    too_many: str = "",
 ) -> Table:
     """Read the table whose column names satisfy `is_header`.
 
     `expected` completes the refusal "expected …". `unnamed` lists the columns that a table without
-    such a header may have; it begins at the first line of numbers.
+    such a header may have; it begins at the first line of numbers. Columns that share a name which
+    `may_repeat` are numbered, as in snr_1 and snr_2. `too_many` ends the refusal of a long table.
     """
     lines = read_text(path).split("\n")
     layout = _find_header(lines, is_header)
     if layout is None or layout.is_doubtful:
         layout = _find_first_row(lines, unnamed) or layout
     if layout is None and unnamed and not any(map(_holds_data, lines)):
-        return Table(path, (), (), frozenset("."), ())
+        return Table(path, (), ())
     if layout is None:
-        raise InputError(f"{path}: found no table; expected {expected}")
+        raise _no_table(path, lines, expected)
     if sum(1 for line in lines[layout.first_line :] if _holds_data(line)) > max_rows:
-        raise InputError(f"{path} has more than the limit of {max_rows:,} rows")
-    columns = tuple(filter(None, layout.columns))
-    if repeated := [name for name in columns if columns.count(name) > 1]:
-        raise InputError(f"{path}: the column {repeated[0]} appears more than once")
-    rows = tuple(_rows(path, lines, layout))
+        raise InputError(f"{path} has more than the limit of {max_rows:,} rows{too_many}")
+    keys = _distinct(path, layout.columns, may_repeat)
+    rows = tuple(_rows(path, lines, layout, keys))
     marks = decimal_marks(cell for row in rows for cell in row.cells.values())
     commented = tuple(
         number
@@ -101,7 +106,33 @@ def read_table(
         and len(cells := _split(_uncomment(line), layout.delimiter)) == len(layout.columns)
         and any(map(readings, cells))
     )
+    columns = tuple(filter(None, keys))
     return Table(path, columns, rows, marks or _usual_marks(layout, rows), commented)
+
+
+def column_name(heading: str) -> str:
+    """A heading as `Table` spells it."""
+    return _names([heading])[0]
+
+
+def _no_table(path: Path, lines: list[str], expected: str) -> InputError:
+    if numbers := _find_first_row(lines, [("",) * width for width in range(1, 100)]):
+        found = f"{len(numbers.columns)} columns of numbers"
+    else:
+        first = next(filter(_holds_data, lines), "").strip()
+        found = f"no table in a file that begins {first[:100]!r}" if first else "no table"
+    return InputError(f"{path}: found {found}; expected {expected}")
+
+
+def _distinct(path: Path, names: Sequence[str], may_repeat: Callable[[str], bool]) -> list[str]:
+    counts, seen = Counter(filter(None, names)), Counter[str]()
+    keys = []
+    for name in names:
+        if counts[name] > 1 and not may_repeat(name):
+            raise InputError(f"{path}: the column {name} appears more than once")
+        seen[name] += 1
+        keys.append(f"{name}_{seen[name]}" if counts[name] > 1 else name)
+    return keys
 
 
 def _usual_marks(layout: _Layout, rows: Sequence[Row]) -> frozenset[str]:
@@ -133,8 +164,16 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _names(cells: Sequence[str]) -> tuple[str, ...]:
-    bare = (re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]$", "", cell.casefold()) for cell in cells)
-    return tuple(re.sub(r"[\W_]+", "_", name).strip("_") for name in bare)
+    """Brackets at the end hold a unit, unless they tell two columns apart or name a frame."""
+
+    def spelt(cell: str) -> str:
+        return re.sub(r"[\W_]+", "_", cell.casefold()).strip("_")
+
+    bare = [spelt(cell if "source" in cell.casefold() else _UNIT.sub("", cell)) for cell in cells]
+    counts = Counter(bare)
+    return tuple(
+        spelt(cell) if counts[name] > 1 else name for cell, name in zip(cells, bare, strict=True)
+    )
 
 
 def _find_header(lines: list[str], is_header: Callable[[Sequence[str]], bool]) -> _Layout | None:
@@ -148,12 +187,15 @@ def _find_header(lines: list[str], is_header: Callable[[Sequence[str]], bool]) -
             if (len(cells) < 2 and delimiter != _BLANKS) or any(map(readings, cells)):
                 continue
             if is_header(names):
-                row = _split(below, delimiter)
+                row, parting = _split(below, delimiter), delimiter
+                words = _split(below, _BLANKS)
+                if len(row) == 1 and len(words) == len(cells) > 2 and any(map(readings, words)):
+                    row, parting = words, _BLANKS  # As numpy saves rows under a header of its own.
                 fits = len(row) == len(cells) and not is_header(_names(row))
                 score = (delimiter != _BLANKS, fits, not _is_comment(line), -index)
                 # One column is split at nothing, so that its cells may hold blanks and commas.
                 layout = _Layout(
-                    delimiter if len(cells) > 1 else "\t",
+                    parting if len(cells) > 1 else "\t",
                     names,
                     index + 1,
                     not fits and len(cells) > 1 and delimiter == _BLANKS,
@@ -182,7 +224,7 @@ def _is_damaged_row(line: str, delimiter: str, width: int) -> bool:
     return _holds_data(line) and (numeric[0] or (len(numeric) == width and any(numeric)))
 
 
-def _rows(path: Path, lines: list[str], layout: _Layout) -> Iterator[Row]:
+def _rows(path: Path, lines: list[str], layout: _Layout, keys: Sequence[str]) -> Iterator[Row]:
     width = len(layout.columns)
     numbered = enumerate(lines[layout.first_line :], layout.first_line + 1)
     for number, line in numbered:
@@ -199,12 +241,12 @@ def _rows(path: Path, lines: list[str], layout: _Layout) -> Iterator[Row]:
                 f"{path}, line {number}: {len(cells)} values under {width} columns; put quotes "
                 "around a value that holds the delimiter, such as a decimal comma or a blank"
             )
-        if _names(cells[:1]) == layout.columns[:1] and _names(cells) == layout.columns:
+        if layout.columns[0].startswith(_names(cells[:1])) and _names(cells) == layout.columns:
             continue  # Tables that were joined repeat their header.
         if len(cells) < width and layout.delimiter == _BLANKS:
             raise InputError(f"{path}, line {number}: {len(cells)} values under {width} columns")
         cells += [""] * (width - len(cells))
-        yield Row(number, {k: v for k, v in zip(layout.columns, cells, strict=False) if k})
+        yield Row(number, {k: v for k, v in zip(keys, cells, strict=False) if k})
 
 
 def _in_quotes(line: str, delimiter: str) -> bool:

@@ -12,9 +12,14 @@ _EARLIEST, _LATEST = 6e8, 2.1e9
 _EVENT = re.compile(r"GW ?(\d{6}(?:_\d{6})?)(-v\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(?P<date>.+?)[T\s,_]+(?P<clock>\d{1,2}:\d\d(?P<seconds>:\d\d)?)(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?",
+    r"\s*(?P<half>[AP]\.?M\.?)?\s*(?:Z|UTC|GMT)?\s*(?P<offset>[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
+_DATE_TRIMMINGS = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=sep)t\b|(?<=\d)(st|nd|rd|th)\b|\sat?$",
+    re.IGNORECASE,
+)
+"""A day of the week, and the letters by which Sept., 14th and "at" differ from a bare date."""
 _DATES = (
     *("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"),
     *("%d %m %Y", "%m %d %Y"),
@@ -71,7 +76,8 @@ def parse_time(text: str, marks: frozenset[str] = frozenset(".")) -> Time:
 
 def _from_clock(match: re.Match[str]) -> Time:
     clock_format = ("%I:%M" if match["half"] else "%H:%M") + (":%S" if match["seconds"] else "")
-    written = f"{re.sub(r'[-/.,]', ' ', match['date'])} {match['clock']} {match['half'] or ''}"
+    date = re.sub(r"[-/.,]", " ", _DATE_TRIMMINGS.sub("", match["date"]))
+    written = f"{date} {match['clock']} {(match['half'] or '').replace('.', '')}"
     found = set()
     # A date with dots never has the month first.
     for date_format in _DATES[:-1] if re.match(r"\d+\.", match["date"]) else _DATES:
