@@ -1,15 +1,21 @@
 """The same strain gives the same segment, however it is stored."""
 
+import json
 import tracemalloc
 
 import numpy as np
 import pytest
+from gwpy.io.gwf import lalframe as gwf_lalframe
 from gwpy.timeseries import TimeSeries, TimeSeriesDict
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal
 
 from gwodds.errors import InputError
 from gwodds.segments.building import build_segments, plan_segments
+from gwodds.segments.strain import frames, index, listing
 from gwodds.segments.strain.formats import open_strain
+from gwodds.segments.strain.recording import Recording, true_spans
 
 
 @pytest.fixture
@@ -20,9 +26,9 @@ def expected(project):
     return segment
 
 
-def series(project, name="H1:GDS-CALIB_STRAIN", values=None, rate=4096):
+def series(project, name="H1:GDS-CALIB_STRAIN", values=None, rate=4096, first=0):
     values = project.noise() if values is None else values
-    return TimeSeries(values, t0=project.start, sample_rate=rate, name=name, channel=name)
+    return TimeSeries(values, t0=project.start + first, sample_rate=rate, name=name, channel=name)
 
 
 def write_frames(project, *channels):
@@ -170,3 +176,223 @@ def test_a_changed_file_changes_just_the_segments_that_read_it(project):
     assert next(segments).name == before[0].name
     with pytest.raises(InputError, match="has changed since the run was planned"):
         next(segments)
+
+
+def test_frames_are_read_as_gwpy_reads_them(shared):
+    path = shared / "strain/L-L1_LOSC_4_V2-1126259446-32.gwf"
+    expected = TimeSeries.read(path, "L1:LOSC-STRAIN", start=1126259450, end=1126259453)
+    found = open_strain(path, "L1").seconds(1126259450, 1126259453)
+    np.testing.assert_array_equal(found, expected.value)
+
+
+def test_a_file_of_several_frames_with_a_gap_and_single_precision(project):
+    path = project.folder / "H-H1_FRAMES.gwf"
+    noise = project.noise().astype(np.float32)
+    written = []
+    for first in (0, 2, 6):
+        piece = series(project, values=noise[first * 4096 :][:8192], first=first).to_lal()
+        written.append(frames.lalframe.FrameNew(piece.epoch, 2, "test", 0, 0, 0))
+        frames.lalframe.FrameAddREAL4TimeSeriesProcData(written[-1], piece)
+    gwf_lalframe.write_frames(str(path), written)
+    assert index.index_file(path, "H1").gaps == [(project.start + 4, project.start + 6)]
+    recording = open_strain(path, "H1")
+    for first, last in ((1, 3), (6, 8)):
+        found = recording.seconds(project.start + first, project.start + last)
+        np.testing.assert_array_equal(found, noise[first * 4096 : last * 4096])
+
+
+@pytest.mark.parametrize("limit", [2**23, 1000], ids=["in memory", "in a temporary file"])
+def test_a_frame_is_decompressed_once(project, expected, monkeypatch, limit):
+    write_frames(project, series(project))
+    read, calls = frames._decompress, []
+    monkeypatch.setattr(frames, "_BYTES_IN_MEMORY", limit)
+    monkeypatch.setattr(frames, "_decompress", lambda *given: calls.append(1) or read(*given))
+    config = project.config(16.3)
+    plan = plan_segments(config)
+    *context, candidate = build_segments([*plan.context, *plan.candidates], config)
+    assert context
+    assert (len(calls), project.distance(candidate, expected)) == (1, 0)
+
+
+def state_vector(project, bit, name="H1:GDS-CALIB_STATE_VECTOR"):
+    """All is well but for one bit, for a sixteenth of the second after 15 s."""
+    state = np.full(32 * 16, 2**11 - 1, dtype=np.uint32)
+    state[15 * 16 + 9] -= 2**bit
+    return series(project, name, state, 16)
+
+
+@pytest.mark.parametrize(
+    ("bit", "reason"),
+    [
+        (0, "fails the quality flag DATA"),
+        (1, "is not in observing mode .*"),
+        *((bit, "has a hardware injection") for bit in (5, 6, 7, 8)),
+    ],
+)
+def test_a_state_vector_cuts_the_second_of_any_bad_sample(project, bit, reason):
+    write_frames(project, series(project), state_vector(project, bit))
+    second = project.start + 15
+    with pytest.raises(InputError, match=f"H1 {reason} from {second} to {second + 1}"):
+        project.segment()
+
+
+def test_a_state_vector_can_be_overruled_and_its_other_bits_do_not_count(project, expected):
+    write_frames(project, series(project), state_vector(project, 10))
+    assert project.distance(project.segment(), expected) == 0
+    write_frames(project, series(project), state_vector(project, 1))
+    assert project.distance(project.segment(data={"observing_only": False}), expected) == 0
+
+
+def test_virgos_channels_in_gwpys_hdf5(project):
+    channels = [series(project, f"V1:Hrec_hoft_{end}") for end in ("16384Hz", "16384Hz_Gated")]
+    channels[1] *= 0
+    channels.append(state_vector(project, 10, "V1:DQ_ANALYSIS_STATE_VECTOR"))
+    TimeSeriesDict({each.name: each for each in channels}).write(path := project.folder / "V.h5")
+    found = index.index_file(path, "V1")
+    failed = {flag: spans for flag, spans in found.failures.items() if spans}
+    assert (found.gaps, failed) == ([], {"CBC_CAT1": [(project.start + 15, project.start + 16)]})
+
+
+@given(
+    st.lists(st.booleans(), min_size=1, max_size=99), st.sampled_from([1, 4, 16]), st.integers(0, 3)
+)
+def test_a_second_fails_if_and_only_if_it_overlaps_a_failing_sample(marks, rate, quarters):
+    start = 10**9 + quarters / 4
+    found = {each for span in true_spans(np.array(marks), start, rate) for each in range(*span)}
+    times = (
+        start + (place + part) / rate for place in np.flatnonzero(marks) for part in (0.1, 0.9)
+    )
+    assert found == set(map(int, times))
+
+
+@given(st.floats(0, 1), st.floats(10, 500), st.sampled_from([1024, 4096]))
+def test_samples_between_whole_seconds_are_read_without_a_timing_error(late, frequency, rate):
+    start = 1_200_000_000 + late
+    late = start - 1_200_000_000
+
+    def wave(times):
+        return np.cos(2 * np.pi * frequency * times)
+
+    recording = Recording(
+        None, start, rate, 5 * rate, lambda first, last: wave(late + np.arange(first, last) / rate)
+    )
+    first, last = recording.span
+    expected = wave(first - 1_200_000_000 + np.arange((last - first) * rate) / rate)
+    # Within a twentieth of a sample, the samples are taken as they are.
+    allowed = 1e-4 if recording.shift else 2 * np.pi * frequency * 0.0501 / rate
+    assert last - first >= 3
+    assert abs(recording.seconds(first, last) - expected).max() < allowed
+
+
+@pytest.mark.parametrize("suffix", ["gwf", "h5", "csv"])
+def test_a_file_that_starts_between_samples_gives_the_same_segment(project, suffix):
+    late = 1.5 / 4096  # Exact in binary, and to half a nanosecond in a frame.
+    noise = project.noise("H1", 0, 40)
+    noise *= signal.windows.tukey(noise.size, 0.02)
+    turn = np.exp(2j * np.pi * np.fft.rfftfreq(noise.size, 1 / 4096) * late)
+    path = project.write("H1", 1, 39, noise[4096:-4096])
+    expected = project.segment()
+    path.unlink()
+    moved = series(project, values=np.fft.irfft(np.fft.rfft(noise) * turn), first=late)
+    moved.write(str(project.folder / f"H-H1_LATE.{suffix}"))
+    assert project.distance(project.segment(), expected) < 0.1
+
+
+def test_a_gap_reaches_the_seconds_that_are_interpolated_from_it(project):
+    noise = project.noise()
+    noise[10 * 4096 + 50] = np.nan
+    series(project, values=noise, first=0.0001).write(path := project.folder / "late.h5")
+    assert index.index_file(path, "H1").gaps == [(project.start + 9, project.start + 11)]
+
+
+def test_text_whose_times_are_rounded_or_broken(project):
+    start = project.start + 0.12345
+    rows = np.column_stack([start + np.arange(8 * 4096) / 4096, project.noise("H1", 0, 8)])
+    np.savetxt(path := project.folder / "strain.txt", rows, fmt=["%.4f", "%.6e"])
+    assert open_strain(path, "H1").start == pytest.approx(start, abs=2e-6, rel=0)
+    np.savetxt(path, np.delete(rows, [9000, 9001], axis=0), fmt=["%.6f", "%.6e"])
+    with pytest.raises(InputError, match="restore any missing rows"):
+        open_strain(path, "H1")
+
+
+def test_nested_and_mixed_frame_lists_and_lists_of_urls(project):
+    early, late = project.write("H1", 0, 16), project.write("H1", 16, 32)
+    (inner := project.folder / "my lists").mkdir()
+    (inner / "early.ffl").write_text(
+        f"../{early.name}\t{project.start} 16.0 0 0\n"
+        f"/far/V-V1Online-{project.start}-16.gwf 1 16 0 0\n"
+    )
+    (project.folder / "all.ffl").write_text(
+        f"# Both\nmy lists/early.ffl {project.start} 16\n{late} {project.start + 16} 16 0 0\n"
+    )
+    urls = [early.as_uri(), late.as_uri(), f"file://localhost/far/L-L1_R-{project.start}-32.gwf"]
+    (project.folder / "found.txt").write_text("\r\n".join(urls), encoding="utf-16")
+    for name in ("all.ffl", "found.txt"):
+        found = listing.list_files([project.folder / name], "H1")
+        assert sorted(path.resolve() for path in found) == [early, late]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("list.ffl 1 2", "line 1: list.ffl is a list that lists itself"),
+        ("osdf:///igwn/H-H1_R-1-2.gwf", "line 1: .* --url-type file"),
+        ("a.gwf\nb.gwf\nc.gwf", "more files than the limit of 2"),
+    ],
+)
+def test_refusals_of_frame_lists(tmp_path, monkeypatch, text, message):
+    monkeypatch.setattr(listing, "MAX_FILES", 2)
+    for name in ("a.gwf", "b.gwf", "c.gwf", "list.ffl"):
+        (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        listing.list_files([tmp_path / "list.ffl"], "H1")
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(["H", "L", "HL"]), st.integers(0, 3)), max_size=6),
+    st.text("ab %[é", max_size=4),
+)
+def test_any_mixture_of_entries_lists_just_the_detectors_files(tmp_path_factory, entries, word):
+    folder = tmp_path_factory.mktemp("list") / f"x{word}x"
+    folder.mkdir()
+    lines, wanted = [], []
+    for number, (sites, style) in enumerate([("H", 0), *entries]):
+        (path := folder / f"{sites}-TEST-{number}-1.gwf").touch()
+        forms = [f"{sites} TEST {number} 1 {path.as_uri()}", f"{path} {number} 1 0 0"]
+        lines.append([*forms, path.as_uri(), path.name][style])
+        wanted += [path] if "H" in sites else []
+    (folder / "list").write_text("\n".join(lines), encoding="utf-8")
+    assert listing.list_files([folder / "list"], "H1") == sorted(wanted)
+
+
+def test_files_far_from_the_span_and_the_candidates_are_not_read(project, monkeypatch):
+    paths = [project.write("H1", first, first + 32, project.noise()) for first in (0, 9000, 20000)]
+    read, indexed = index.index_file, []
+    monkeypatch.setattr(
+        index, "index_file", lambda *given: indexed.append(given[0]) or read(*given)
+    )
+    plan = project.plan(20016.0, context={"span": [project.start, project.start + 32]})
+    assert indexed == [paths[0], paths[2]]
+    everything = project.plan(20016.0)
+    assert indexed[2:] == [paths[1]]
+    assert set(plan.context) < set(everything.context)
+    assert plan.candidates == everything.candidates
+
+
+def test_an_index_of_format_1_is_kept_but_for_files_with_state_vectors(project, monkeypatch):
+    plain = project.write("H1", 100, 132)
+    stateful = write_frames(project, series(project), state_vector(project, 1))
+    files, cache = {"H1": [plain, stateful]}, project.folder / "index.json"
+    expected = index.index_files(files, {}, cache)["H1"]
+    entries = [vars(expected[0]).copy(), vars(expected[1]) | {"failures": {}}]
+    for entry in entries:
+        entry["stamp"] = entry.pop("fingerprint")
+    cache.write_text(json.dumps(entries))
+    read, indexed = index.index_file, []
+    monkeypatch.setattr(
+        index, "index_file", lambda *given: indexed.append(given[0]) or read(*given)
+    )
+    for _ in range(2):
+        found = index.index_files(files, {}, cache)["H1"]
+        assert json.dumps(list(map(vars, found))) == json.dumps(list(map(vars, expected)))
+    assert indexed == [stateful]

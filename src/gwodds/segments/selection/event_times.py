@@ -1,10 +1,16 @@
-"""The GPS time of a named event."""
+"""The time and the detectors of a named event."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from gwodds.caveats import Caveat
 from gwodds.errors import InputError
 from gwodds.io.gps import named_second
-from gwodds.segments.strain.gwosc_service import remembered
+from gwodds.segments.strain.gwosc_service import answer_file, kept_answer, remembered
+
+if TYPE_CHECKING:
+    from requests import Session
 
 _GWTC_1 = {
     "GW150914": 1126259462.4,
@@ -22,20 +28,64 @@ _GWTC_1 = {
 """The LIGO and Virgo collaborations' first catalogue, so that these names need no network."""
 
 
-def event_time(name: str, folder: Path, *, online: bool) -> float:
-    """The time of the event `name`. GWOSC is asked once, and its answer kept in `folder`."""
+@dataclass(frozen=True)
+class Event:
+    gps: float
+    detectors: tuple[str, ...] | None = None
+    dataset: str | None = None
+    """The event's name, if that asks for one version of its data."""
+    warning: Caveat | None = None
+
+
+def look_up_event(name: str, folder: Path, *, online: bool) -> Event:
+    """The event `name`. GWOSC is asked once, and its answer kept in `folder`."""
     second = named_second(name)
+    dataset = name if "-v" in name else None
     if (known := _GWTC_1.get(name[:8])) and (len(name) == 8 or 0 <= known - (second or 0) < 1):
-        return known
+        return Event(known, dataset=dataset)
+    if earlier := _as_release_0_1_had_it(name, folder):
+        return earlier
 
-    def ask(host: str) -> float:
-        from gwosc.datasets import event_gps
+    def ask(host: str, session: "Session") -> dict[str, Any]:
+        from gwosc.api.v2 import fetch_event_version
 
-        return float(event_gps(name, host=host))
+        record = fetch_event_version(name, host=host, session=session)
+        if not isinstance(record, dict) or not isinstance(record.get("gps"), int | float):
+            return {}
+        return {key: record.get(key) for key in ("gps", "detectors", "catalog")}
 
     try:
-        return float(remembered(folder, f"the event {name}", ask if online else None))
+        if not (record := remembered(folder, f"the record of {name}", ask if online else None)):
+            raise InputError(f"GWOSC's record of {name} has no time")
     except InputError as error:
         # A full name holds the event's second, which is too coarse to place a window.
         hint = f" (its name says that it is in the second after {second:.0f})" if second else ""
         raise type(error)(f"{error}; give its GPS time instead{hint}") from error
+    gps = round(record["gps"] + catalogue_lag(record["gps"], record["catalog"] or ""), 6)
+    return Event(gps, tuple(record["detectors"] or ()) or None, dataset)
+
+
+def catalogue_lag(gps: float, catalogue: str) -> float:
+    """Seconds from a time in one of GWOSC's catalogues to the middle of those it may stand for.
+
+    GWTC-1 rounds to 0.1 s, but GWTC-2.1 and GWTC-3 cut the further digits off. For any other
+    catalogue the middle of both ranges is taken, which a window of 0.2 s covers.
+    """
+    if not catalogue or catalogue.startswith("GWTC-1-") or round(gps, 1) != gps:
+        return 0.0
+    return 0.05 if catalogue.startswith(("GWTC-2.1", "GWTC-3")) else 0.025
+
+
+def _as_release_0_1_had_it(name: str, folder: Path) -> Event | None:
+    """That release kept the listed time alone. Moving the window would discard its evidences."""
+    question = f"the event {name}"
+    if not (kept := kept_answer(folder, question)):
+        return None
+    ignored = ", and the version in its name did not choose its data" if "-v" in name else ""
+    warning = Caveat(
+        "catalogue-time",
+        f"The window of {name} is where gwodds 0.1 put it: on the catalogue's time, which may be "
+        f"up to 0.1 s early{ignored}. To score it anew, delete {answer_file(folder, question)}.",
+    )
+    is_doubtful = ignored or round(kept.value, 1) == kept.value
+    return Event(float(kept.value), warning=warning if is_doubtful else None)

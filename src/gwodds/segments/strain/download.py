@@ -1,168 +1,282 @@
-"""Fetch the open data that `source: gwosc` needs: the files around each candidate, and the span."""
+"""Fetch the open data that `source: gwosc` needs: the files around each candidate, and context.
+
+A `context.count` needs little of a long span. Its blocks of 4096 s are then fetched a few at a
+time, in an order that only their GPS times decide, and each round's segments are taken before the
+next one's. So the context is blind to the data and the candidates, and a larger count only adds.
+"""
 
 import math
-import re
+import shutil
+import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from urllib.parse import urlparse
 
 from gwodds.config.root import Config
 from gwodds.errors import InputError
-from gwodds.io.storage import atomic_path, write_text
-from gwodds.segments.layout import slot_at
-from gwodds.segments.selection.candidate_lists import read_candidates
+from gwodds.io.digests import derive_seed
+from gwodds.segments.layout import SPECTRUM_SECONDS, context_slots, slot_at
+from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
+from gwodds.segments.selection.span_lists import read_segment_list
+from gwodds.segments.selection.validity import ValidTime, spans
 from gwodds.segments.spec import Span
-from gwodds.segments.strain.gwosc_service import (
-    NotDownloadedError,
-    download_folder,
-    remembered,
-    with_retries,
-)
-from gwodds.segments.strain.index import index_file
+from gwodds.segments.strain.archive import Archive, Request, file_name, file_span
+from gwodds.segments.strain.gwosc_service import NotDownloadedError, download_folder
+from gwodds.segments.strain.index import INDEX_FILE, FileIndex, StrainIndex, kept_index
+from gwodds.segments.strain.recording import joined
+from gwodds.segments.strain.transfer import fetch, is_whole
 
 MAX_SPAN_DAYS = 30
-_FILE_SECONDS = 4096
+BLOCK_SECONDS = 4096
 """The files of an observing run begin at multiples of this."""
+BLOCKS_PER_ROUND = 4
+"""Glitch rates change from hour to hour, so context comes from several times. Four blocks hold
+about 4,000 segments, and cost two detectors about a gigabyte."""
 _TOP_OF_4_KHZ_BAND = 1600
-_TIMEOUT_SECONDS = 60
-_FILE_NAME = re.compile(r"\w[\w.-]*-(\d+)-(\d+)\.\w+", re.ASCII)
+_BYTES_PER_SAMPLE = 8
+"""Strain hardly compresses."""
 
 
 @dataclass(frozen=True)
-class _Request:
-    """The first of `spans` that the archive covers. A candidate's request must be met."""
-
+class _File:
+    url: str
+    path: Path
     detector: str
-    rate: int
-    spans: Sequence[Span]
-    candidate: str | None = None
-
-    def __str__(self) -> str:
-        start, end = self.spans[0]
-        return f"the list of {self.detector} files at {self.rate} Hz from {start} to {end}"
-
-    def locate(self, host: str) -> list[str]:
-        from gwosc.locate import get_urls
-
-        for start, end in self.spans:
-            try:
-                urls = get_urls(self.detector, start, end, sample_rate=self.rate, host=host)
-            except ValueError as error:
-                if isinstance(error, OSError):  # An answer that is not JSON is worth a retry.
-                    raise
-                continue
-            return _without_spares(urls, (start, end))
-        if self.candidate is not None:
-            raise LookupError(
-                f"candidate {self.candidate!r}: GWOSC has no {self.detector} data from "
-                f"{self.spans[-1][0]} to {self.spans[-1][1]}"
-            )
-        return []
+    dataset: str | None
 
 
 def download(config: Config) -> list[Path]:
     """Fetch and check whatever is not yet in the download folder, and return all the files."""
-    files = strain_files(config, online=True)
-    return [path for paths in files.values() for path in paths]
+    files = OpenData(config, online=True).files
+    return [Path(file.path) for found in files.values() for file in found]
 
 
 def is_downloaded(config: Config) -> bool:
     """Whether `download` has nothing left to do. It uses no network."""
     try:
-        strain_files(config, online=False)
+        OpenData(config, online=False)
     except NotDownloadedError:
         return False
     return True
 
 
-def strain_files(config: Config, *, online: bool) -> dict[str, list[Path]]:
-    """Each detector's downloaded files."""
-    folder = download_folder(config)
-    files: dict[str, dict[Path, None]] = {detector: {} for detector in config.detectors}
-    for request in _requests(config, online):
-        try:
-            urls = remembered(folder, str(request), request.locate if online else None)
-        except LookupError as error:
-            raise InputError(str(error)) from error
+def download_notice(config: Config) -> str:
+    """How much a download into an empty folder would fetch. It uses no network."""
+    try:
+        candidates = read_candidates(config, online=False).candidates
+        files = len({candidate.gps // BLOCK_SECONDS for candidate in candidates})
+    except NotDownloadedError:
+        files = len(config.candidates)
+    blocks = len(_blocks(config))
+    if (count := _wanted_count(config)) is not None:
+        per_round = BLOCKS_PER_ROUND * BLOCK_SECONDS / config.segments.duration
+        blocks = min(blocks, math.ceil(count / per_round) * BLOCKS_PER_ROUND)
+    size = _bytes((files + blocks) * BLOCK_SECONDS * len(config.detectors), config)
+    return f"about {size / 1e9:.1f} GB of open data go into {download_folder(config)}"
+
+
+class OpenData:
+    """The downloaded files of a config, indexed. If `online`, missing ones are fetched."""
+
+    def __init__(self, config: Config, *, online: bool) -> None:
+        self._config, self._online = config, online
+        self._folder = download_folder(config)
+        self._archive = Archive(self._folder, online=online)
+        self._wanted: dict[Path, _File] = {}
+        self._rounds: dict[int, int] | None = None
+        """The round of each block that was fetched, unless the whole span was."""
+        self.files: dict[str, list[FileIndex]] = {}
+
+        candidates = read_candidates(config, online=online).candidates
+        if not candidates and not config.context.span:
+            raise InputError(
+                "`source: gwosc` needs a candidate or a context.span to know what to fetch"
+            )
+        blocks = _blocks(config)
+        for candidate in candidates:
+            for request in self._requests_around(candidate):
+                self._want(request, self._archive.urls(request))
+        with kept_index(config.outdir / INDEX_FILE) as index:
+            for _ in self._want_context(blocks):
+                self._obtain(index)
+                if self._has_enough():
+                    break
+        self._refuse_if_empty(candidates)
+        self._archive.note_absences()
+
+    def context_rank(self, needs: Span) -> float:
+        """The round of a context segment. One whose PSD could reach another block comes last."""
+        if self._rounds is None:
+            return 0
+        reach = self._config.segments.psd_duration
+        first, last = (needs[0] - reach) // BLOCK_SECONDS, (needs[1] + reach - 1) // BLOCK_SECONDS
+        return self._rounds.get(first, math.inf) if first == last else math.inf
+
+    def _requests_around(self, candidate: Candidate) -> Iterator[Request]:
+        config = self._config
+        needs = slot_at("", candidate.gps, config.segments, scan=config.context.scan).needs
+        reach = config.segments.psd_duration
+        choices = (needs[0] - reach, needs[1] + reach), needs
+        for detector in config.detectors:
+            if detector in (candidate.detectors or config.detectors):
+                yield Request(detector, _rate(config), choices, candidate.dataset)
+
+    def _requests_of(self, block: Span) -> list[Request]:
+        return [Request(name, _rate(self._config), (block,)) for name in self._config.detectors]
+
+    def _want(self, request: Request, urls: Sequence[str]) -> None:
+        folder = self._folder / (request.dataset or "")  # Versions may share a file's name.
         for url in urls:
-            path = folder / _file_name(url)[0]
-            if not _is_whole(path):
-                if not online:
-                    raise NotDownloadedError(f"{path} has not been fetched from GWOSC yet")
-                _fetch(url, path, request.detector)
-            files[request.detector][path] = None
-    if empty := [detector for detector, paths in files.items() if not paths]:
-        raise InputError(f"context.span: GWOSC has no {empty[0]} data in it")
-    return {detector: list(paths) for detector, paths in files.items()}
+            path = folder / file_name(url)
+            self._wanted.setdefault(path, _File(url, path, request.detector, request.dataset))
 
+    def _want_context(self, blocks: Sequence[Span]) -> Iterator[None]:
+        """Add the files of one round after another to those that are wanted."""
+        requests = [request for block in blocks for request in self._requests_of(block)]
+        earlier = self._archive.answers_of_release_0_1(requests) or []
+        served = {
+            request.detector for request, urls in zip(requests, earlier, strict=False) if urls
+        }
+        count = _wanted_count(self._config)
+        if served == set(self._config.detectors):  # That release took its context from them all.
+            for request, urls in zip(requests, earlier, strict=True):
+                self._want(request, urls)
+        elif count is None or (count and len(blocks) <= BLOCKS_PER_ROUND):
+            for request in requests:
+                self._want(request, self._archive.urls(request))
+        elif count:
+            self._rounds = {}
+            for block in sorted(self._listed(blocks), key=_turn):
+                answers = [(each, self._archive.urls(each)) for each in self._requests_of(block)]
+                if all(urls for _, urls in answers):
+                    for answer in answers:
+                        self._want(*answer)
+                    self._rounds[block[0] // BLOCK_SECONDS] = len(self._rounds) // BLOCKS_PER_ROUND
+                    if len(self._rounds) % BLOCKS_PER_ROUND == 0:
+                        yield
+        yield
 
-def _requests(config: Config, online: bool) -> Iterator[_Request]:
-    settings = config.segments
-    rate = 4096 if settings.maximum_frequency <= _TOP_OF_4_KHZ_BAND else 16384
-    candidates = read_candidates(config, online=online).candidates
-    if not candidates and not config.context.span:
-        raise InputError(
-            "`source: gwosc` needs a candidate or a context.span to know what to fetch"
+    def _listed(self, blocks: Sequence[Span]) -> Sequence[Span]:
+        """The blocks that every detector's segment lists reach into."""
+        data = self._config.data
+        for detector in self._config.detectors:
+            if paths := data.segment_lists.get(detector):
+                rows = (
+                    row for path in paths for row in read_segment_list(path, detector, data.flags)
+                )
+                listed = spans(rows)
+                blocks = [block for block in blocks if listed.intersects(spans([block]))]
+        return blocks
+
+    def _obtain(self, index: StrainIndex) -> None:
+        missing = [file for file in self._wanted.values() if not is_whole(file.path)]
+        if missing and not self._online:
+            raise NotDownloadedError(f"{missing[0].path} has not been fetched from GWOSC yet")
+        if missing:
+            self._announce(missing)
+        for file in missing:
+            if fetched := fetch(file.url, file.path, file.detector):
+                index.add(fetched)
+        for detector in self._config.detectors:
+            own = [file for file in self._wanted.values() if file.detector == detector]
+            self.files[detector] = _versions_first(
+                [(file.dataset, index.of(file.path, detector)) for file in own]
+            )
+
+    def _announce(self, files: Sequence[_File]) -> None:
+        seconds = sum(end - start for start, end in (file_span(file.url) for file in files))
+        size = _bytes(seconds, self._config)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if size > (free := shutil.disk_usage(self._folder).free):
+            raise InputError(
+                f"the download needs about {size / 1e9:.1f} GB, but {self._folder} has "
+                f"{free / 1e9:.1f} GB free; set data.downloads to another disk, or lessen the "
+                "context with context.count or context.span"
+            )
+        count = f"{len(files)} file{'s' * (len(files) > 1)}"
+        notice = f"Fetching about {size / 1e9:.2f} GB in {count} into {self._folder}"
+        print(notice, file=sys.stderr, flush=True)
+
+    def _has_enough(self) -> bool:
+        """Whether the rounds so far hold `context.count` segments, each with data for its PSD."""
+        config = self._config
+        if self._rounds is None or not config.context.span:
+            return True
+        low, high = config.context.span
+        shortest = config.segments.duration + 8 * SPECTRUM_SECONDS
+        found = sum(
+            low <= slot.start_time <= high - slot.duration
+            and self.context_rank(slot.needs) < math.inf
+            for start, end in ValidTime(config, self.files).valid
+            if end - start >= shortest
+            for slot in context_slots((int(start), int(end)), config.segments)
         )
+        return found >= (config.context.count or 0)
+
+    def _refuse_if_empty(self, candidates: Sequence[Candidate]) -> None:
+        config = self._config
+        empty = [detector for detector, files in self.files.items() if not files]
+        if candidates and len(empty) == len(self.files):
+            first = candidates[0]
+            needs = slot_at("", first.gps, config.segments, scan=config.context.scan).needs
+            observed = (
+                f"; it was observed by {', '.join(first.detectors)}" if first.detectors else ""
+            )
+            raise InputError(
+                f"candidate {first.label!r}: GWOSC has no {' or '.join(empty)} data from "
+                f"{needs[0]} to {needs[1]}{observed}"
+            )
+        if empty and config.context.span and _wanted_count(config) != 0:
+            together = f"no time at which {' and '.join(config.detectors)} all have data"
+            is_joint = self._rounds is not None and len(config.detectors) > 1
+            lacking = f"no {' or '.join(empty)} data"
+            raise InputError(f"context.span: GWOSC has {together if is_joint else lacking} in it")
+
+
+def _versions_first(files: Sequence[tuple[str | None, FileIndex]]) -> list[FileIndex]:
+    """Let a version that was asked for by name supply its time, as if no other file had it."""
+    named = [(dataset, file) for dataset, file in files if dataset]
+    for dataset, file in named:
+        for other, rival in named:
+            is_same_event = other.rpartition("-")[0] == dataset.rpartition("-")[0]
+            if is_same_event and other != dataset and rival.digest != file.digest:
+                raise InputError(
+                    f"candidates: {dataset} and {other} are different data for the same time; "
+                    "score them in separate runs"
+                )
+    taken = [(file.start, file.end) for _, file in named]
+
+    def yielding(file: FileIndex) -> FileIndex:
+        lost = spans(taken) & spans([(file.start, file.end)])
+        return replace(file, gaps=joined(map(tuple, [*file.gaps, *lost]))) if lost else file
+
+    return [file if dataset else yielding(file) for dataset, file in files]
+
+
+def _blocks(config: Config) -> list[Span]:
+    """The part of `context.span` in each block."""
     start, end = config.context.span or (0, 0)
     if end - start > MAX_SPAN_DAYS * 86400:
         raise InputError(f"context.span: the limit for a download is {MAX_SPAN_DAYS} days")
-    for detector in config.detectors:
-        for candidate in candidates:
-            needs = slot_at("", candidate.gps, settings, scan=config.context.scan).needs
-            with_psd = needs[0] - settings.psd_duration, needs[1] + settings.psd_duration
-            yield _Request(detector, rate, (with_psd, needs), candidate.label)
-        for block in range(int(start // _FILE_SECONDS), math.ceil(end / _FILE_SECONDS)):
-            whole = block * _FILE_SECONDS, (block + 1) * _FILE_SECONDS
-            part = max(whole[0], math.floor(start)), min(whole[1], math.ceil(end))
-            yield _Request(detector, rate, (part,))
-
-
-def _file_name(url: str) -> re.Match[str]:
-    if match := _FILE_NAME.fullmatch(urlparse(url).path.rpartition("/")[2]):
-        return match
-    raise InputError(f"{url} is not named like a strain file")
-
-
-def _without_spares(urls: Sequence[str], span: Span) -> list[str]:
-    """Drop a file that only touches `span`, or that lies within a longer one."""
-    held = {}
-    for url in sorted(urls):
-        start, duration = map(int, _file_name(url).groups())
-        if start < span[1] and start + duration > span[0]:
-            held[start, start + duration] = url
     return [
-        url
-        for own, url in held.items()
-        if not any(other != own and other[0] <= own[0] and own[1] <= other[1] for other in held)
+        (max(edge, math.floor(start)), min(edge + BLOCK_SECONDS, math.ceil(end)))
+        for edge in range(
+            int(start // BLOCK_SECONDS) * BLOCK_SECONDS, math.ceil(end), BLOCK_SECONDS
+        )
     ]
 
 
-def _size_note(path: Path) -> Path:
-    return path.parent / "answers" / f"{path.name}.size"
+def _turn(block: Span) -> int:
+    return derive_seed("block", block[0] // BLOCK_SECONDS)
 
 
-def _is_whole(path: Path) -> bool:
-    note = _size_note(path)
-    return path.is_file() and note.is_file() and note.read_text() == str(path.stat().st_size)
+def _wanted_count(config: Config) -> int | None:
+    return 0 if config.context.reuse else config.context.count
 
 
-def _fetch(url: str, path: Path, detector: str) -> None:
-    import requests
+def _rate(config: Config) -> int:
+    return 4096 if config.segments.maximum_frequency <= _TOP_OF_4_KHZ_BAND else 16384
 
-    def attempt() -> None:
-        with atomic_path(path) as temporary:
-            with (
-                requests.get(url, stream=True, timeout=_TIMEOUT_SECONDS) as response,
-                temporary.open("wb") as file,
-            ):
-                response.raise_for_status()
-                file.writelines(response.iter_content(2**20))
-            try:
-                index_file(temporary, detector)
-            except InputError as error:
-                raise InputError(str(error).replace(str(temporary), "what arrived")) from error
 
-    with_retries(attempt, url)
-    write_text(_size_note(path), str(path.stat().st_size))
+def _bytes(seconds: float, config: Config) -> float:
+    return seconds * _rate(config) * _BYTES_PER_SAMPLE

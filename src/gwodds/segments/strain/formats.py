@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 
 from gwodds.errors import InputError
-from gwodds.segments.strain.hdf5 import open_hdf5_strain
+from gwodds.segments.strain.hdf5 import open_hdf5_strain, time_series
 from gwodds.segments.strain.plain import open_plain
 from gwodds.segments.strain.recording import Recording
 
@@ -16,6 +16,7 @@ _READ_FAILURES = (
     OSError,
     EOFError,
     LookupError,
+    OverflowError,
     RuntimeError,
     ValueError,
     ZeroDivisionError,
@@ -25,10 +26,8 @@ _READ_FAILURES = (
 
 def open_strain(path: Path, detector: str, channel: str | None = None) -> Recording:
     """The detector's strain in `path`. Call it, and read, inside `reading`."""
-    with path.open("rb") as file:
-        is_frame = file.read(4) == b"IGWD"
-    if is_frame:
-        from gwodds.segments.strain.frames import open_frames  # gwpy takes seconds to import.
+    if _is_frame_file(path):
+        from gwodds.segments.strain.frames import open_frames  # The workflow is spared LAL.
 
         recording = open_frames(path, detector, channel)
     else:
@@ -37,6 +36,32 @@ def open_strain(path: Path, detector: str, channel: str | None = None) -> Record
     if recording.detector not in (None, detector):
         raise InputError(f"{path} holds {recording.detector} data, but is listed for {detector}")
     return recording
+
+
+def stated_span(path: Path, detector: str, channel: str | None) -> tuple[float, float] | None:
+    """A file's start and end, if they can be had without reading any of its strain."""
+    if _is_frame_file(path):
+        from gwodds.segments.strain.frames import read_contents
+
+        starts, ends = zip(*read_contents(path).frames, strict=True)
+        return min(starts), max(ends)
+    return open_strain(path, detector, channel).span if h5py.is_hdf5(path) else None
+
+
+def channel_names(path: Path) -> list[str]:
+    if _is_frame_file(path):
+        from gwodds.segments.strain.frames import read_contents
+
+        return read_contents(path).channels
+    if not h5py.is_hdf5(path):
+        return []
+    with h5py.File(path, "r", locking=False) as file:
+        return list(time_series(file))
+
+
+def _is_frame_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"IGWD"
 
 
 @contextmanager

@@ -4,16 +4,24 @@ import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gwodds.config.root import Config
 from gwodds.errors import InputError
 from gwodds.io.digests import digest
 from gwodds.io.storage import write_text
 
+if TYPE_CHECKING:
+    from requests import Session
+
 ATTEMPTS = 4
 FIRST_WAIT_SECONDS = 1.0
+MAX_WAIT_SECONDS = 600
+"""A server that asks for a longer pause stops the download, which the next run resumes."""
+_PAUSES = 10
+_FORMAT_VERSION = 2
 
 T = TypeVar("T")
 
@@ -22,23 +30,88 @@ class NotDownloadedError(InputError):
     """Something that only GWOSC can supply was needed where the network is not to be used."""
 
 
+class UnreachableError(InputError):
+    """The server did not answer at all."""
+
+
+class _LongPauseError(Exception):
+    """Of no kind that is retried, here or by GWOSC's client."""
+
+
+@dataclass(frozen=True)
+class KeptAnswer:
+    value: Any
+    format_version: int
+
+
 def download_folder(config: Config) -> Path:
     return config.data.downloads or config.outdir / "gwosc"
 
 
-def remembered(folder: Path, question: str, ask: Callable[[str], Any] | None) -> Any:
-    """The kept answer to `question`, or else the one that `ask` gets from the server's URL."""
-    path = folder / "answers" / f"{digest(question)}.json"
-    with suppress(FileNotFoundError, ValueError, KeyError):
-        return json.loads(path.read_bytes())["answer"]
+def answer_file(folder: Path, question: str) -> Path:
+    return folder / "answers" / f"{digest(question)}.json"
+
+
+def kept_answer(folder: Path, question: str) -> KeptAnswer | None:
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+        kept = json.loads(answer_file(folder, question).read_bytes())
+        return KeptAnswer(kept["answer"], kept.get("format_version", 1))
+    return None
+
+
+def keep_answer(folder: Path, question: str, answer: Any) -> None:
+    kept = {"format_version": _FORMAT_VERSION, "question": question, "answer": answer}
+    write_text(answer_file(folder, question), json.dumps(kept))
+
+
+def remembered(folder: Path, question: str, ask: "Callable[[str, Session], Any] | None") -> Any:
+    """The kept answer to `question`, or else the one that `ask` gets from the server's URL.
+
+    An empty answer is never kept, since the data may yet be released.
+    """
+    if (kept := kept_answer(folder, question)) and kept.value:
+        return kept.value
     if ask is None:
         raise NotDownloadedError(f"{question} has not been fetched from GWOSC yet")
-    from gwosc.api import DEFAULT_URL
+    from gwosc.api import DEFAULT_URL, v2
 
     host = os.environ.get("GWOSC_SERVER_URL", DEFAULT_URL)
-    answer = with_retries(lambda: ask(host), f"{question} from {host}")
-    write_text(path, json.dumps({"question": question, "answer": answer}))
+    answer = None
+    try:
+        with patient_session() as session:
+            answer = with_retries(lambda: ask(host, session), f"{question} from {host}")
+    finally:
+        if not answer:  # The client keeps every answer for as long as the process lives.
+            for url in [url for url in v2.JSON_CACHE if not url.endswith("/runs")]:
+                del v2.JSON_CACHE[url]
+    if answer:
+        keep_answer(folder, question, answer)
     return answer
+
+
+def patient_session() -> "Session":
+    """A session that waits for as long as a `Retry-After` header asks, and then asks again."""
+    import requests
+    import urllib3
+
+    class Patience(urllib3.Retry):
+        def parse_retry_after(self, retry_after: str) -> float:
+            try:
+                seconds = super().parse_retry_after(retry_after)
+            except urllib3.exceptions.InvalidHeader:
+                return FIRST_WAIT_SECONDS
+            if seconds > MAX_WAIT_SECONDS:
+                raise _LongPauseError(
+                    f"the server asks to be left alone for {seconds / 60:.0f} minutes; run again "
+                    "after that"
+                )
+            return seconds
+
+    patience = Patience(_PAUSES, connect=0, read=False, other=0, raise_on_status=False)
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=patience))
+    return session
 
 
 def with_retries(attempt: Callable[[], T], subject: str) -> T:
@@ -59,13 +132,10 @@ def with_retries(attempt: Callable[[], T], subject: str) -> T:
     )
     try:
         return retrying(attempt)
-    except (*failures, tenacity.RetryError) as error:
-        if is_missing(error):
-            cause = "the server does not know it"
-        elif isinstance(error, requests.ConnectionError | requests.Timeout):
-            cause = "the server cannot be reached"
-        else:
-            cause = (
-                "the server keeps failing" if isinstance(error, tenacity.RetryError) else str(error)
-            )
+    except (requests.ConnectionError, requests.Timeout) as error:
+        message = f"could not fetch {subject}: the server cannot be reached"
+        raise UnreachableError(message) from error
+    except (*failures, tenacity.RetryError, _LongPauseError) as error:
+        cause = "the server keeps failing" if isinstance(error, tenacity.RetryError) else str(error)
+        cause = "the server does not know it" if is_missing(error) else cause
         raise InputError(f"could not fetch {subject}: {cause}") from error

@@ -2,22 +2,25 @@
 
 import hashlib
 import json
-import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gwodds import __version__
 from gwodds.errors import InputError
 from gwodds.io.digests import digest
 from gwodds.io.storage import write_text
 from gwodds.segments.spec import Span
-from gwodds.segments.strain.formats import open_strain, reading
+from gwodds.segments.strain.formats import channel_names, open_strain, reading, stated_span
+from gwodds.segments.strain.masks import is_state_vector
 from gwodds.segments.strain.recording import true_spans
 
+INDEX_FILE = "strain-index.json"
+_FORMAT_VERSION = 2
+_FINGERPRINT_VERSION = "0.1.0"
+"""Stored batches hold fingerprints too, so this does not follow the package's version."""
 _PIECE_SAMPLES = 2**22
 
 
@@ -26,7 +29,7 @@ class FileIndex:
     """The whole seconds of one detector's strain in one file."""
 
     path: str
-    stamp: str
+    fingerprint: str
     digest: str
     rate: int
     start: int
@@ -34,18 +37,14 @@ class FileIndex:
     gaps: Sequence[Span]
     """Seconds with a sample that is not finite, or filled with a constant."""
     failures: Mapping[str, Sequence[Span]]
-    """The seconds that fail each flag of the file's masks."""
-
-    @property
-    def fingerprint(self) -> str:
-        return self.stamp
+    """The seconds that fail each flag of the file's masks and state vectors."""
 
 
 def file_fingerprint(path: Path, detector: str, channel: str | None) -> str:
     """Cheap, and different once the file has been written to or replaced."""
     status = path.stat()
     times = status.st_mtime_ns, status.st_ctime_ns
-    return digest(__version__, str(path), detector, channel, status.st_size, times)
+    return digest(_FINGERPRINT_VERSION, str(path), detector, channel, status.st_size, times)
 
 
 def content_digest(path: Path, channel: str | None) -> str:
@@ -56,47 +55,101 @@ def content_digest(path: Path, channel: str | None) -> str:
 def index_file(path: Path, detector: str, channel: str | None = None) -> FileIndex:
     """Read all of a file, a piece at a time."""
     with reading(path):
-        stamp = file_fingerprint(path, detector, channel)
+        fingerprint = file_fingerprint(path, detector, channel)
         recording = open_strain(path, detector, channel)
-        rate = round(recording.rate)
-        offset = recording.start % 1 * rate
-        if abs(recording.rate - rate) > 1e-6 or abs(offset - round(offset)) > 0.05:
+        if abs(recording.rate - (rate := round(recording.rate))) > 1e-6:
             raise InputError(
-                f"{path}: its samples ({recording.rate:g} Hz from GPS {recording.start:.6f}) do "
-                "not fall on whole GPS seconds; resample it"
+                f"{path}: its sampling rate, {recording.rate:.10g} Hz, is not a whole number; "
+                "resample it"
             )
-        start = math.ceil(recording.start)
-        end = math.floor(recording.start + (recording.length + 0.1) / rate)
+        start, end = recording.span
         if end <= start:
             raise InputError(f"{path} holds less than one whole second of strain")
-        bad = []
-        for first in range(start, end, step := max(_PIECE_SAMPLES // rate, 1)):
-            seconds = recording.seconds(first, min(first + step, end)).reshape(-1, rate)
-            bad.append(~np.isfinite(seconds).all(axis=1) | (seconds == seconds[:, :1]).all(axis=1))
+        step = max(_PIECE_SAMPLES // rate, 1)
+        bad = [recording.gaps(first, min(first + step, end)) for first in range(start, end, step)]
         gaps = true_spans(np.concatenate(bad), start)
-        content = content_digest(path, channel)
-        return FileIndex(str(path), stamp, content, rate, start, end, gaps, recording.failures())
+        content, failures = content_digest(path, channel), recording.failures()
+        return FileIndex(str(path), fingerprint, content, rate, start, end, gaps, failures)
+
+
+class StrainIndex:
+    """The index of every file that has been read."""
+
+    def __init__(self, stored: object = None) -> None:
+        self._known: dict[str, FileIndex] = {}
+        self._without_states: dict[str, FileIndex] = {}
+        """Of format version 1, which was a bare list and knew nothing of state vectors."""
+        self.has_grown = False
+        if isinstance(stored, list):
+            for entry in stored:
+                fingerprint = entry.pop("stamp")
+                self._without_states[fingerprint] = FileIndex(fingerprint=fingerprint, **entry)
+        elif isinstance(stored, dict) and stored["format_version"] == _FORMAT_VERSION:
+            self._known, self._without_states = (
+                {entry["fingerprint"]: FileIndex(**entry) for entry in stored[key]}
+                for key in ("files", "without_states")
+            )
+
+    def to_json(self) -> str:
+        lists = {"files": self._known, "without_states": self._without_states}
+        entries = {key: list(map(vars, files.values())) for key, files in lists.items()}
+        return json.dumps({"format_version": _FORMAT_VERSION, **entries})
+
+    def add(self, file: FileIndex) -> None:
+        self._known[file.fingerprint] = file
+        self.has_grown = True
+
+    def of(self, path: Path, detector: str, channel: str | None = None) -> FileIndex:
+        with reading(path):
+            fingerprint = file_fingerprint(path, detector, channel)
+            if fingerprint not in self._known:
+                older = self._without_states.pop(fingerprint, None)
+                if older is None or any(map(is_state_vector, channel_names(path))):
+                    self.add(file := index_file(path, detector, channel))
+                    return file
+                self._known[fingerprint] = older
+        return self._known[fingerprint]
+
+    def span(self, path: Path, detector: str, channel: str | None) -> tuple[float, float]:
+        """A file's start and end, at the least cost."""
+        with reading(path):
+            known = file_fingerprint(path, detector, channel) in self._known
+            if not known and (span := stated_span(path, detector, channel)):
+                return span
+        file = self.of(path, detector, channel)
+        return file.start, file.end
+
+
+@contextmanager
+def kept_index(cache: Path) -> Iterator[StrainIndex]:
+    """The index in the file `cache`, to which it is written back if it grows."""
+    index = StrainIndex()
+    with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
+        index = StrainIndex(json.loads(cache.read_bytes()))
+    try:
+        yield index
+    finally:
+        if index.has_grown:
+            with suppress(OSError):  # A read-only folder costs only time.
+                write_text(cache, index.to_json())
 
 
 def index_files(
-    files: Mapping[str, Sequence[Path]], channels: Mapping[str, str], cache: Path
+    files: Mapping[str, Sequence[Path]],
+    channels: Mapping[str, str],
+    cache: Path,
+    is_needed: Callable[[float, float], bool] | None = None,
 ) -> dict[str, list[FileIndex]]:
-    """The index of each detector's files, remembered in the file `cache`."""
-    known: dict[str, FileIndex] = {}
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        known = {entry["stamp"]: FileIndex(**entry) for entry in json.loads(cache.read_bytes())}
-    count = len(known)
-    found: dict[str, list[FileIndex]] = {detector: [] for detector in files}
-    try:
+    """The index of each detector's files, remembered in the file `cache`.
+
+    A file whose start and end fail `is_needed` is left out unread, unless that would leave none.
+    """
+    found = {}
+    with kept_index(cache) as index:
         for detector, paths in files.items():
-            for path in paths:
-                with reading(path):
-                    stamp = file_fingerprint(path, detector, channels.get(detector))
-                if stamp not in known:
-                    known[stamp] = index_file(path, detector, channels.get(detector))
-                found[detector].append(known[stamp])
-    finally:
-        if len(known) > count:
-            with suppress(OSError):  # A read-only folder costs only time.
-                write_text(cache, json.dumps([vars(entry) for entry in known.values()]))
+            channel = channels.get(detector)
+            if is_needed and len(paths) > 1:
+                near = [path for path in paths if is_needed(*index.span(path, detector, channel))]
+                paths = near or paths[:1]
+            found[detector] = [index.of(path, detector, channel) for path in paths]
     return found

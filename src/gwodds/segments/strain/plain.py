@@ -4,19 +4,22 @@ import gzip
 import re
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
-from gwodds.segments.strain.recording import Recording
+from gwodds.segments.strain.recording import ON_GRID, Recording
 
 _RATE = re.compile(r"(\d+) samples per second")
 _SPAN = re.compile(r"starting GPS (\d+) duration (\d+)")
 _DETECTOR = re.compile(r"for ([A-Z]\d)\b")
 _FILE_NAME = re.compile(r"-(\d{9,10})-(\d+)\.")
+_COLUMN_NAMES = re.compile(r'"?(t|times?|gps)(?![a-z])', re.IGNORECASE)
+_DELIMITED = re.compile(r"(?:\d{9,10}\.\d*|\d\.\d+e\+0?[89])\s*([,;])[^,;]+", re.IGNORECASE)
+"""A GPS time with a decimal point, so that a comma after it is no decimal mark, and a value."""
 
 
 def open_plain(path: Path, detector: str, channel: str | None) -> Recording:
@@ -29,7 +32,8 @@ def open_plain(path: Path, detector: str, channel: str | None) -> Recording:
     elif len(first) == 2:
         ((length, last),) = deque(enumerate(_rows(path), 1), maxlen=1)
         start = float(first[0])
-        rate = round((length - 1) / (float(last.split()[0]) - start), 2)
+        rate = (length - 1) / (float(last.split()[0]) - start)
+        start, rate = _fitted_times(path, start, rate)
     elif len(first) == 1 and span:
         length = sum(1 for _ in _rows(path))
         start, rate = float(span[1]), length / int(span[2])
@@ -40,6 +44,24 @@ def open_plain(path: Path, detector: str, channel: str | None) -> Recording:
         )
     named = _DETECTOR.search(header)
     return Recording(named and named[1], start, rate, length, _Cursor(path).samples)
+
+
+def _fitted_times(path: Path, start: float, rate: float) -> tuple[float, float]:
+    """The start and rate, freed from the rounding of the times where it shows."""
+    whole = round(rate)
+    offset = start % 1 * whole
+    if round(rate, 2) == whole and abs(offset - round(offset)) <= ON_GRID:
+        return start, whole
+    times = np.fromiter((row.split()[0] for row in _rows(path)), dtype=float) - start
+    errors = times - np.arange(times.size) / whole
+    # Rounding scatters times about the grid. Missing rows or another rate move them off it.
+    parts = [part.mean() for part in np.array_split(errors, max(times.size // whole, 2))]
+    if np.ptp(parts) * whole > 2 * ON_GRID:
+        raise InputError(
+            f"{path}: its times do not advance by a whole number of samples a second (about "
+            f"{rate:.2f}); restore any missing rows, or write the times with more digits"
+        )
+    return start + errors.mean(), whole
 
 
 class _Cursor:
@@ -66,4 +88,11 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def _rows(path: Path) -> Iterator[str]:
-    return (line for line in _lines(path) if not line.isspace() and not line.startswith("#"))
+    """The lines of numbers, with blanks between their columns."""
+    rows = (line for line in _lines(path) if not line.isspace() and not line.startswith("#"))
+    first = next(rows, "")
+    if _COLUMN_NAMES.match(first):
+        first = next(rows, "")
+    rows = chain([first] if first else [], rows)
+    found = _DELIMITED.fullmatch(first.strip())
+    return (row.replace(found[1], " ") for row in rows) if found else rows

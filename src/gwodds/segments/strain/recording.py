@@ -1,5 +1,6 @@
 """What every format of strain file offers."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,13 @@ QUALITY_BITS = (
 INJECTION_BITS = tuple(f"NO_{kind}_HW_INJ" for kind in ("CBC", "BURST", "DETCHAR", "CW", "STOCH"))
 """GWOSC's masks, lowest bit first. A set bit means that the second passes."""
 
+ON_GRID = 0.05
+"""The part of a sample by which a time may miss one and count as its time: 12 µs at 4096 Hz."""
+_SINC_REACH, _KAISER_BETA = 128, 9.0
+"""The interpolating kernel's samples on each side, and its taper: together they keep the error of
+a shifted sinusoid below 10⁻⁴ up to 0.977 of the Nyquist frequency, or 500 Hz at 1024 Hz."""
+_VIRGO_STRAIN = "V1:Hrec_hoft_16384Hz"
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -32,26 +40,70 @@ class Recording:
     failures: Callable[[], Mapping[str, Sequence[Span]]] = dict
     """The seconds that fail each flag of the file's masks."""
 
+    @property
+    def shift(self) -> float:
+        """The part of a sample by which whole GPS seconds follow the nearest sample."""
+        offset = -self.start % 1 * round(self.rate)
+        return 0.0 if abs(shift := offset - round(offset)) <= ON_GRID else shift
+
+    @property
+    def span(self) -> Span:
+        """The whole seconds that `seconds` can give."""
+        rate, edge = round(self.rate), _SINC_REACH + 1 if self.shift else 0
+        return (
+            math.ceil(self.start + edge / rate),
+            math.floor(self.start + (self.length - edge + 0.1) / rate),
+        )
+
     def seconds(self, start: int, end: int) -> Floats:
-        """The strain between two GPS seconds, in double precision."""
+        """The strain between two GPS seconds, in double precision, sampled from `start` on.
+
+        Samples that fall between those times are interpolated, so that no time is shifted.
+        """
+        if not self.shift:
+            return self._nearest(start, end)
+        lags = np.arange(-_SINC_REACH, _SINC_REACH + 1) - self.shift
+        taper = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / (_SINC_REACH + 0.5)) ** 2))
+        kernel = np.sinc(lags) * taper
+        return np.correlate(self._nearest(start, end, _SINC_REACH), kernel / kernel.sum())
+
+    def gaps(self, start: int, end: int) -> Booleans:
+        """Whether each second is constant, or rests on a sample that is not finite."""
+        rate, reach = round(self.rate), _SINC_REACH if self.shift else 0
+        values = self._nearest(start, end, reach)
+        rows = np.lib.stride_tricks.sliding_window_view(values, rate + 2 * reach)[::rate]
+        own = rows[:, reach : reach + rate]
+        return ~np.isfinite(rows).all(axis=1) | (own.min(axis=1) == own.max(axis=1))
+
+    def _nearest(self, start: int, end: int, reach: int = 0) -> Floats:
         rate = round(self.rate)
-        first = round((start - self.start) * rate)
-        count = (end - start) * rate
+        origin = math.floor(self.start)
+        first = (start - origin) * rate + round((origin - self.start) * rate - self.shift) - reach
+        count = (end - start) * rate + 2 * reach
         if len(values := self.samples(first, first + count)) != count:
             raise ValueError(f"its strain ends before GPS {end}")
         return np.asarray(values, dtype=float)
 
 
-def true_spans(marks: Booleans, start: int) -> list[Span]:
-    """The runs of true values among marks, one a second from `start`."""
-    edges = start + np.flatnonzero(np.diff(marks, prepend=False, append=False))
-    return [(int(first), int(last)) for first, last in edges.reshape(-1, 2)]
+def true_spans(marks: Booleans, start: float, rate: float = 1) -> list[Span]:
+    """The whole seconds that hold the runs of true values among `marks`."""
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+    slack = 1e-4  # Times are rounded in files, and a mask has at most some samples a second.
+    return joined(
+        (math.floor(start + first / rate + slack), math.ceil(start + last / rate - slack))
+        for first, last in edges.tolist()
+    )
 
 
-def mask_failures(mask: Floats, names: Iterable[str], start: float) -> dict[str, list[Span]]:
-    """The seconds in which each named bit of a 1 Hz mask is not set."""
-    bits = np.where(np.isfinite(mask), mask, 0).astype(np.int64)
-    return {name: true_spans(bits >> bit & 1 == 0, round(start)) for bit, name in enumerate(names)}
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """`spans` in order, with those that touch made one."""
+    found: list[Span] = []
+    for start, end in sorted(spans):
+        if found and start <= found[-1][1]:
+            found[-1] = found[-1][0], max(found[-1][1], end)
+        else:
+            found.append((start, end))
+    return found
 
 
 def channel_detector(channel: str) -> str | None:
@@ -66,7 +118,12 @@ def choose_channel(path: Path, channels: Sequence[str], detector: str, wanted: s
         problem = f"has no channel {wanted}"
     else:
         own = [name for name in channels if channel_detector(name) in (detector, None)] or channels
-        found = [name for name in own if "STRAIN" in name.upper()] or list(own)
+        found = (
+            [name for name in own if "STRAIN" in name.upper()]
+            or [name for name in own if name == _VIRGO_STRAIN]
+            or [name for name in own if "HOFT" in name.upper()]
+            or list(own)
+        )
         problem = "has no single strain channel"
     if len(found) != 1:
         shown = ", ".join((found or channels)[:10]) or "none"

@@ -1,0 +1,131 @@
+"""Which of GWOSC's files hold a span of time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlparse
+
+from gwodds.errors import InputError
+from gwodds.segments.spec import Span
+from gwodds.segments.strain.gwosc_service import (
+    UnreachableError,
+    answer_file,
+    keep_answer,
+    kept_answer,
+    remembered,
+)
+from gwodds.segments.strain.recording import joined
+
+if TYPE_CHECKING:
+    from requests import Session
+
+_FILE_NAME = re.compile(r"\w[\w.-]*-(\d+)-(\d+)\.\w+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The files of the first of `spans` that the archive covers."""
+
+    detector: str
+    rate: int
+    spans: Sequence[Span]
+    dataset: str | None = None
+    """A version of an event, such as GW170817-v2, whose own files are wanted."""
+
+    def __str__(self) -> str:
+        start, end = self.spans[0]
+        of = f" of {self.dataset}" if self.dataset else ""
+        return f"the list of {self.detector} files{of} at {self.rate} Hz from {start} to {end}"
+
+    def locate(self, host: str, session: "Session") -> list[str]:
+        from gwosc.locate import get_event_urls, get_urls
+
+        where = {"sample_rate": self.rate, "host": host, "session": session}
+        for start, end in self.spans:
+            try:
+                if self.dataset:
+                    urls = get_event_urls(self.dataset, detector=self.detector, **where)
+                else:
+                    urls = get_urls(self.detector, start, end, **where)
+            except ValueError as error:
+                if isinstance(error, OSError):  # An answer that is not JSON is worth a retry.
+                    raise
+                continue
+            if any(low <= start and end <= high for low, high in joined(map(file_span, urls))):
+                return _without_spares(urls, (start, end))
+        return []
+
+
+class Archive:
+    """The answers to requests, from the download folder or else, if `online`, from GWOSC.
+
+    Planning is offline, so a finished download notes what GWOSC lacked. The next one asks again.
+    """
+
+    def __init__(self, folder: Path, *, online: bool) -> None:
+        self._folder, self._online = folder, online
+        self._absences = folder / "absent"
+        self._lacking: list[str] = []
+        self._is_reachable = True
+
+    def urls(self, request: Request) -> list[str]:
+        question = str(request)
+        if (kept := kept_answer(self._folder, question)) and kept.value:
+            return kept.value
+        was_absent = answer_file(self._absences, question).exists()
+        if was_absent and not (self._online and self._is_reachable):
+            return []
+        try:
+            urls = remembered(self._folder, question, request.locate if self._online else None)
+        except UnreachableError:
+            if not was_absent:
+                raise
+            self._is_reachable = False
+            return []
+        if not urls:
+            self._lacking.append(question)
+        return urls
+
+    def answers_of_release_0_1(self, requests: Sequence[Request]) -> list[list[str]] | None:
+        """The answers that gwodds 0.1 kept, empty ones too, if it got through all `requests`."""
+        answers = []
+        for request in requests:
+            if not (kept := kept_answer(self._folder, str(request))) or kept.format_version > 1:
+                return None
+            answers.append(kept.value)
+        return answers
+
+    def note_absences(self) -> None:
+        for question in self._lacking:
+            keep_answer(self._absences, question, [])
+
+
+def file_name(url: str) -> str:
+    return _parsed_name(url)[0]
+
+
+def file_span(url: str) -> Span:
+    start, duration = map(int, _parsed_name(url).groups())
+    return start, start + duration
+
+
+def _parsed_name(url: str) -> re.Match[str]:
+    if match := _FILE_NAME.fullmatch(urlparse(url).path.rpartition("/")[2]):
+        return match
+    raise InputError(f"{url} is not named like a strain file")
+
+
+def _without_spares(urls: Sequence[str], span: Span) -> list[str]:
+    """Drop a file that only touches `span`, or that lies within a longer one."""
+    held = {
+        own: url
+        for url in sorted(urls)
+        if (own := file_span(url))[0] < span[1] and own[1] > span[0]
+    }
+    return [
+        url
+        for own, url in held.items()
+        if not any(other != own and other[0] <= own[0] and own[1] <= other[1] for other in held)
+    ]
