@@ -1,4 +1,4 @@
-"""Files that are not delimited text: tell their kind, and parse JSON and LIGO_LW XML."""
+"""Files that are not delimited text: tell their kind, and open HDF5, JSON and LIGO_LW XML."""
 
 import io
 import json
@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 from xml.sax import SAXException
+
+import h5py
 
 from gwodds.errors import InputError
 from gwodds.io.decoding import read_start, read_text
@@ -43,6 +45,16 @@ def parsing(path: Path, what: str) -> Iterator[None]:
     except (*_READ_FAILURES, ElementError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is truncated, corrupt or not {what} ({cause})") from error
+
+
+def open_foreign_hdf5(path: Path) -> h5py.File:
+    """Without a lock, which shared file systems often refuse, unless this process holds one."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag values" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 def read_json(path: Path) -> Any:

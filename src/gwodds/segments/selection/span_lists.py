@@ -7,11 +7,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from gwodds.errors import InputError
 from gwodds.io.delimited import MAX_ROWS, Row, Table, read_table
-from gwodds.io.documents import file_kind, parsing, read_json, read_ligolw_tables
+from gwodds.io.documents import file_kind, open_foreign_hdf5, parsing, read_json, read_ligolw_tables
 from gwodds.io.gps import parse_time
 
 Intervals = list[tuple[float, float]]
@@ -101,7 +99,7 @@ def _from_ligolw(path: Path) -> Mapping[str, Any]:
 def _from_hdf5(path: Path) -> Mapping[str, Any]:
     from gwpy.segments import SegmentList
 
-    with h5py.File(path, "r", locking=False) as file:
+    with open_foreign_hdf5(path) as file:
         names: list[str] = []
         file.visit(names.append)
         lists = [

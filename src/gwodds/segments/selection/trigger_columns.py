@@ -27,12 +27,14 @@ _DETECTOR_TIME = re.compile(r"[a-z]\d_(end_)?time|time[12]")
 EVENT_COLUMNS = ("event", "event_name")
 """These may hold a time too, or the name of a catalogued event."""
 _NAME_COLUMNS = ("name", *EVENT_COLUMNS, "commonname", "candidate")
-_ID_COLUMNS = ("label", "id", "graceid", "grace_id", "superevent_id", "gravityspy_id", "uid")
-_ID_COLUMNS += ("event_id",)
+_ID_COLUMNS = (
+    *("label", "id", "graceid", "grace_id", "superevent_id", "gravityspy_id", "uid", "event_id"),
+)
 """Names only if no value repeats."""
 _ROWS_TO_JUDGE = 100_000
-_CHIRP_MASS_COLUMNS = ("chirp_mass_detector", "chirp_mass_detector_frame", "mchirp_det")
-_CHIRP_MASS_COLUMNS += ("chirp_mass", "mchirp")
+_CHIRP_MASS_COLUMNS = (
+    *("chirp_mass_detector", "chirp_mass_detector_frame", "mchirp_det", "chirp_mass", "mchirp"),
+)
 _MASS_COLUMNS = (
     ("mass1", "mass2"),
     ("mass_1", "mass_2"),

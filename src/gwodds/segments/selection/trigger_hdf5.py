@@ -13,7 +13,7 @@ import numpy as np
 
 from gwodds.errors import InputError
 from gwodds.io.delimited import Row, Table, column_name
-from gwodds.io.documents import parsing
+from gwodds.io.documents import open_foreign_hdf5, parsing
 from gwodds.segments.selection.trigger_columns import (
     EXPECTED_TIME,
     is_read,
@@ -30,7 +30,7 @@ Columns = Mapping[str, Any]
 
 def read_trigger_hdf5(path: Path, max_rows: int, too_many: str, *, ranked: bool) -> Table:
     """The triggers without a time slide. If `ranked`, the most significant come first."""
-    with parsing(path, "a file of triggers"), h5py.File(path, "r", locking=False) as file:
+    with parsing(path, "a file of triggers"), open_foreign_hdf5(path) as file:
         parts = _parts(file)
         if not parts:
             raise InputError(

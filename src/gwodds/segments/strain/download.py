@@ -248,7 +248,7 @@ def _versions_first(files: Sequence[tuple[str | None, FileIndex]]) -> list[FileI
 
     def yielding(file: FileIndex) -> FileIndex:
         lost = spans(taken) & spans([(file.start, file.end)])
-        return replace(file, gaps=joined(map(tuple, [*file.gaps, *lost]))) if lost else file
+        return replace(file, gaps=joined([*file.gaps, *lost])) if lost else file
 
     return [file if dataset else yielding(file) for dataset, file in files]
 

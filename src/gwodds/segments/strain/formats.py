@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 
 from gwodds.errors import InputError
+from gwodds.io.documents import open_foreign_hdf5
 from gwodds.segments.strain.hdf5 import open_hdf5_strain, time_series
 from gwodds.segments.strain.plain import open_plain
 from gwodds.segments.strain.recording import Recording
@@ -55,7 +56,7 @@ def channel_names(path: Path) -> list[str]:
         return read_contents(path).channels
     if not h5py.is_hdf5(path):
         return []
-    with h5py.File(path, "r", locking=False) as file:
+    with open_foreign_hdf5(path) as file:
         return list(time_series(file))
 
 

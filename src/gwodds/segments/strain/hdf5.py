@@ -10,6 +10,7 @@ import h5py
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
+from gwodds.io.documents import open_foreign_hdf5
 from gwodds.segments.spec import Span
 from gwodds.segments.strain.masks import mask_failures, state_vectors
 from gwodds.segments.strain.recording import Recording, channel_detector, choose_channel
@@ -24,7 +25,7 @@ _TIMINGS = (("x0", "dx"), ("start_time", "delta_t"))
 
 
 def open_hdf5_strain(path: Path, detector: str, channel: str | None) -> Recording:
-    with h5py.File(path, "r", locking=False) as file:
+    with open_foreign_hdf5(path) as file:
         series = time_series(file)
         if _GWOSC_STRAIN in file:
             name = _GWOSC_STRAIN
@@ -40,11 +41,11 @@ def open_hdf5_strain(path: Path, detector: str, channel: str | None) -> Recordin
         length = len(file[name])
 
     def samples(first: int, last: int) -> Floats:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_foreign_hdf5(path) as file:
             return file[name][first:last]
 
     def failures() -> dict[str, list[Span]]:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_foreign_hdf5(path) as file:
             masks = [
                 (dict(enumerate(map(_text, file[flags][()]))), file[mask][()], round(start), 1.0)
                 for mask, flags in _GWOSC_MASKS.items()

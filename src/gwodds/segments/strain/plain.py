@@ -89,7 +89,7 @@ def _lines(path: Path) -> Iterator[str]:
 
 def _rows(path: Path) -> Iterator[str]:
     """The lines of numbers, with blanks between their columns."""
-    rows = (line for line in _lines(path) if not line.isspace() and not line.startswith("#"))
+    rows: Iterator[str] = (row for row in _lines(path) if not row.isspace() and row[0] != "#")
     first = next(rows, "")
     if _COLUMN_NAMES.match(first):
         first = next(rows, "")

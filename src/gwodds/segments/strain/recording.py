@@ -98,7 +98,7 @@ def true_spans(marks: Booleans, start: float, rate: float = 1) -> list[Span]:
 def joined(spans: Iterable[Span]) -> list[Span]:
     """`spans` in order, with those that touch made one."""
     found: list[Span] = []
-    for start, end in sorted(spans):
+    for start, end in sorted(map(tuple, spans)):
         if found and start <= found[-1][1]:
             found[-1] = found[-1][0], max(found[-1][1], end)
         else:
