@@ -8,7 +8,7 @@ import gwodds
 PACKAGE = Path(gwodds.__file__).parent
 FLOW = [
     {"io"}, {"config", "model"}, {"segments"}, {"evidences"}, {"population"}, {"odds"},
-    {"checks"}, {"report"}, {"pipeline"}, {"validation"},
+    {"checks"}, {"report"}, {"pipeline"},
 ]  # fmt: skip
 PLACE = {stage: place for place, stages in enumerate(FLOW) for stage in stages}
 

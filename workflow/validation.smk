@@ -1,14 +1,22 @@
 # Studies of finished simulated runs. `make paper` and `make validate` make the runs first.
 
+import os
 import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
 
+from gwodds.pipeline.schedulers import adapt_executors
+
 min_version("9.27")
 
 ROOT = Path(workflow.basedir).parent
 ENVIRONMENT = str(ROOT / "envs" / "gwodds.yaml")
+# The studies are in the checkout, and no part of the installed package.
+SEARCH_PATH = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+STUDIES = ["env", f"PYTHONPATH={SEARCH_PATH}", sys.executable, "-m", "validation.studies"]
+
+adapt_executors()
 
 # The runs that each study reads, by their folder under `results`.
 PAPER = {
@@ -40,7 +48,7 @@ rule paper:
     conda:
         ENVIRONMENT
     params:
-        command=[sys.executable, ROOT / "workflow/scripts/judge_studies.py"],
+        command=[*STUDIES, "judge"],
     shell:
         "{params.command:q} {input.numbers:q} 2>&1 | tee {log:q}"
 
@@ -67,6 +75,6 @@ rule study:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
         runtime=lambda wildcards, attempt: 30 * attempt,
     params:
-        command=[sys.executable, ROOT / "workflow/scripts/run_study.py"],
+        command=[*STUDIES, "run"],
     shell:
-        "exec {params.command:q} {output.figure:q} {output.numbers:q} {input.runs:q} >{log:q} 2>&1"
+        "exec {params.command:q} {output.figure:q} {input.runs:q} >{log:q} 2>&1"

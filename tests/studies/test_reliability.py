@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 from scipy.stats import kstest, norm
 
-from gwodds.validation.reliability import efficiency, reliability
+from validation.reliability import efficiency, reliability
 
 
 def labelled(rng, count=400, shift=0.0):

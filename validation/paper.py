@@ -4,20 +4,18 @@ from dataclasses import asdict
 
 import numpy as np
 
-from gwodds.odds.odds_file import read_odds
-from gwodds.pipeline.project import Project
-from gwodds.population.hyper_posterior import read_posterior
+from gwodds.analysis import Run
+from gwodds.checks.findings import interval
 from gwodds.report.figures import draw_odds_by_context
 from gwodds.report.plotting import BLUE, GREEN, ORANGE, panels
-from gwodds.report.rows import interval
-from gwodds.validation.finding import LEVEL, Finding
-from gwodds.validation.ranks import recovery
-from gwodds.validation.simulation import Simulation
+from validation.finding import LEVEL, Finding
+from validation.ranks import recovery
+from validation.simulation import Simulation
 
 
-def convergence(project: Project) -> Finding:
+def convergence(run: Run) -> Finding:
     """Figure 2: each hyperparameter's median and 90% interval against the number of segments."""
-    truths, posterior = Simulation.of(project).truths, read_posterior(project.hyper_posterior)
+    truths, posterior = Simulation.of(run).truths, run.hyper_posterior
     stages = posterior.history[1:]
     counts = [stage.count for stage in stages]
     figure, axes = panels(len(truths), 4, (2.3, 2.1))
@@ -33,10 +31,10 @@ def convergence(project: Project) -> Finding:
     return Finding(figure, {"segments": posterior.count, **found}, claims)
 
 
-def quasi_coherent_glitch(project: Project) -> Finding:
+def quasi_coherent_glitch(run: Run) -> Finding:
     """Figure 3: the odds of the run's first candidate against the amount of context."""
-    odds = read_odds(project.odds).candidates[0]
-    record = next(each for each in project.records("candidates") if each.name == odds.name)
+    odds = run.odds.candidates[0]
+    record = next(each for each in run.records("candidates") if each.name == odds.name)
     figure, (axes,) = panels(1, 1, (6, 3.3))
     draw_odds_by_context(axes, odds)
     axes.axhline(odds.ln_b_coherence, color=GREEN, ls=":", label="coherence Bayes factor")

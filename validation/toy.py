@@ -9,8 +9,8 @@ from scipy.stats import chi2, truncnorm
 
 from gwodds.arrays import Floats
 from gwodds.report.plotting import COLOURS, GREY, panels
-from gwodds.validation.finding import LEVEL, Finding
-from gwodds.validation.reliability import Reliability, reliability
+from validation.finding import LEVEL, Finding
+from validation.reliability import Reliability, reliability
 
 POINTS = 10
 PRIORS = {"correct prior": 0, "misinformed prior": 2}

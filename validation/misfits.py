@@ -6,14 +6,14 @@ as if it had been simulated that way.
 
 import numpy as np
 
+from gwodds.analysis import Run
 from gwodds.arrays import Booleans
 from gwodds.checks.predictive import predictive_checks
-from gwodds.pipeline.project import Project
 from gwodds.population.hyper_posterior import fit
 from gwodds.report.figures import draw_comparison
 from gwodds.report.plotting import panels
-from gwodds.validation.finding import Finding
-from gwodds.validation.simulation import Simulation
+from validation.finding import Finding
+from validation.simulation import Simulation
 
 PEAKS = ((25, 50), (85, 100))
 """The chirp masses that H1's glitches keep."""
@@ -52,9 +52,9 @@ MISFITS = {
 """The windows that each keeps, and the check to look at."""
 
 
-def misfits(project: Project) -> Finding:
+def misfits(run: Run) -> Finding:
     """Each broken context must fail its own check, and the whole one none."""
-    simulation = Simulation.of(project).without_overlaps()
+    simulation = Simulation.of(run).without_overlaps()
     numbers, claims, shown = {}, {}, {}
     for label, (kept, name) in MISFITS.items():
         context = simulation.subset(kept(simulation)).context

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from gwodds.validation.toy import exact_ln_b, toy_model
+from validation.toy import exact_ln_b, toy_model
 
 
 @given(st.floats(-15, 25), st.sampled_from([0, 2]))

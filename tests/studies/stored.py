@@ -1,4 +1,4 @@
-"""Finished runs held in memory, with the part of a project that the studies read."""
+"""Finished runs held in memory, with the part of `open_run`'s interface that the studies read."""
 
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
@@ -10,6 +10,7 @@ from gwodds.config.root import Config
 from gwodds.config.sampling_priors import sampling_priors
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.model.hypotheses import hypotheses
+from gwodds.population.context import make_context
 from gwodds.segments.building import build_segments, plan_segments
 from gwodds.segments.segment import Injection
 
@@ -19,16 +20,16 @@ class Stored:
     config: Config
     batch: dict
     truths: list
-    plan = SimpleNamespace(noise_role="context")
 
-    def context_evidences(self, parameters=None):
+    @property
+    def context(self):
+        return make_context(self.config, [self.batch])
+
+    def evidences(self, role):
         return [self.batch]
 
     def records(self, role):
         return self.truths
-
-    def segments(self, role):
-        return []
 
     def changed(self, hypothesis, change):
         column = [replace(each, **change(each)) for each in self.batch[hypothesis]]

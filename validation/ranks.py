@@ -7,9 +7,9 @@ import numpy as np
 from scipy.stats import binom, kstest
 
 from gwodds.arrays import Floats
+from gwodds.checks.findings import interval
 from gwodds.report.plotting import GREY
-from gwodds.report.rows import interval
-from gwodds.validation.finding import global_p_value
+from validation.finding import global_p_value
 
 
 def rank(samples: Floats, truth: float, rng: np.random.Generator) -> float:

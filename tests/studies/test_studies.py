@@ -1,15 +1,15 @@
 """Small versions of the studies. Each must pass on right evidences and fail on wrong ones."""
 
 import pytest
-from validation.stored import sampled, toy
+from studies.stored import sampled, toy
 
 from gwodds.config.root import Config
-from gwodds.validation.calibration import calibration
-from gwodds.validation.coverage import coverage
-from gwodds.validation.families import two_families
-from gwodds.validation.machinery import mean_bayes_factor, posterior_samples
-from gwodds.validation.misfits import misfits
-from gwodds.validation.simulation import Simulation
+from validation.calibration import calibration
+from validation.coverage import coverage
+from validation.families import two_families
+from validation.machinery import mean_bayes_factor, posterior_samples
+from validation.misfits import misfits
+from validation.simulation import Simulation
 
 RATES_ONLY = {"glitch": {"chirp_mass": "as_sampled", "luminosity_distance": "as_sampled"}}
 FLAT = {"chirp_mass": 0, "luminosity_distance": 0}

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from gwodds.pipeline.project import Project
+from gwodds.analysis import Run
+from gwodds.checks.findings import interval
 from gwodds.population.context import make_context
 from gwodds.report.plotting import BLUE, GREY, ORANGE, panels
-from gwodds.report.rows import interval
-from gwodds.validation.calibration import Scored
-from gwodds.validation.finding import LEVEL, Finding
-from gwodds.validation.ranks import recovery
-from gwodds.validation.reliability import efficiency
-from gwodds.validation.simulation import Simulation
+from validation.calibration import Scored
+from validation.finding import LEVEL, Finding
+from validation.ranks import recovery
+from validation.reliability import efficiency
+from validation.simulation import Simulation
 
 _FALSE_ALARMS = np.array([0.003, 0.01, 0.03])
 
 
-def two_families(project: Project) -> Finding:
+def two_families(run: Run) -> Finding:
     """Recovery and calibration with both families, and the signals that the second one gains."""
-    simulation, config = Simulation.of(project), project.config
+    simulation, config = Simulation.of(run), run.config
     evidence = config.evidence.model_copy(update={"sine_gaussian": False})
     one_family = make_context(
         config.model_copy(update={"evidence": evidence}),
-        project.context_evidences(config.population.sample_columns),
+        run.evidences("context"),
     )
     both, paper = Scored.of(simulation), Scored.of(replace(simulation, context=one_family))
 

@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
+from gwodds.analysis import Run
 from gwodds.arrays import Booleans
 from gwodds.odds.leave_one_out import score_context
 from gwodds.odds.odds_file import ContextOdds
-from gwodds.pipeline.project import Project
 from gwodds.population.hyper_posterior import HyperPosterior, fit
 from gwodds.population.latent import conditional_ln_odds
 from gwodds.report.plotting import BLUE, COLOURS, GREY, ORANGE, panels
-from gwodds.validation.finding import LEVEL, Finding
-from gwodds.validation.ranks import recovery
-from gwodds.validation.reliability import Reliability, efficiency, reliability
-from gwodds.validation.simulation import Simulation
+from validation.finding import LEVEL, Finding
+from validation.ranks import recovery
+from validation.reliability import Reliability, efficiency, reliability
+from validation.simulation import Simulation
 
 _DRAWS = 200
 _FALSE_ALARMS = np.array([0.001, 0.01, 0.1])
@@ -69,9 +69,9 @@ class Scored:
         axes.set(xlabel="Leave-one-out $p_\\mathrm{astro}$", ylabel="Fraction that are signals")
 
 
-def calibration(project: Project) -> Finding:
+def calibration(run: Run) -> Finding:
     """Data drawn from the model, then the same with the signals that overlap glitches put back."""
-    whole = Simulation.of(project)
+    whole = Simulation.of(run)
     drawn = whole.without_overlaps()
     model, overlapping = Scored.of(drawn), Scored.of(whole)
 

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.stats import binom
 
+from gwodds.analysis import Run
 from gwodds.checks import predictive
-from gwodds.pipeline.project import Project
 from gwodds.population.hyper_posterior import HyperPosterior, fit
 from gwodds.report.plotting import panels
-from gwodds.validation.finding import LEVEL, Finding, global_p_value
-from gwodds.validation.ranks import draw_pp, rank, uniformity
-from gwodds.validation.simulation import Simulation
+from validation.finding import LEVEL, Finding, global_p_value
+from validation.ranks import draw_pp, rank, uniformity
+from validation.simulation import Simulation
 
 _FEWEST_EXPECTED = 10
 """With fewer transients in a block, the truth sits at the hyper-prior's edge, where a credible
@@ -17,13 +17,13 @@ interval is no confidence interval."""
 _LOOSE_LEVEL = 0.1
 
 
-def coverage(project: Project, blocks: int = 25, reshuffles: int = 4) -> Finding:
+def coverage(run: Run, blocks: int = 25, reshuffles: int = 4) -> Finding:
     """The truths' ranks in each block's hyper-posterior, and its predictive checks' p-values.
 
     The tests need independent blocks, and so take one partition. The share of intervals that hold
     the truth is steadier over `reshuffles` more.
     """
-    simulation = Simulation.of(project).without_overlaps()
+    simulation = Simulation.of(run).without_overlaps()
     size = len(simulation) / blocks
     truths = {
         name: truth

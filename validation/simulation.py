@@ -7,12 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from gwodds.analysis import Run
 from gwodds.arrays import Booleans, Integers
 from gwodds.config.root import Config
 from gwodds.errors import InputError
 from gwodds.model.hypotheses import GLITCH_FAMILIES, SIGNAL, Hypothesis
-from gwodds.pipeline.project import Project
-from gwodds.pipeline.stages import gather_context
 from gwodds.population.context import Context
 from gwodds.segments.segment import Injection
 
@@ -30,13 +29,13 @@ class Simulation:
     """The hyperparameters that the windows were drawn with."""
 
     @classmethod
-    def of(cls, project: Project) -> Self:
-        if not project.config.simulated:
-            raise InputError(f"{project.outdir}: validation needs `source: simulation`")
-        context = gather_context(project)
-        held = {each.name: content(each.injections) for each in project.records("context")}
+    def of(cls, run: Run) -> Self:
+        if not run.config.simulated:
+            raise InputError(f"{run.outdir}: validation needs `source: simulation`")
+        context = run.context
+        held = {each.name: content(each.injections) for each in run.records("context")}
         contents = [held[name] for name in context.windows.names]
-        truths = _hyperparameters(project.config, context.model.hypotheses)
+        truths = _hyperparameters(run.config, context.model.hypotheses)
         fitted = context.model.values(np.zeros((1, context.model.dimension)))
         return cls(context, contents, {name: truths[name] for name in fitted if name in truths})
 
@@ -77,7 +76,7 @@ class Simulation:
 
 
 def content(injections: Iterable[Injection]) -> Content:
-    return {Hypothesis(each.family, each.detector).name: each for each in injections}
+    return {Hypothesis.of(each.family, each.detector).name: each for each in injections}
 
 
 def _hyperparameters(config: Config, hypotheses: Sequence[Hypothesis]) -> dict[str, float]:

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy.stats import ttest_1samp
 
+from gwodds.analysis import Run
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.pipeline.project import Project
 from gwodds.report.plotting import BLUE, GREY, panels
-from gwodds.validation.finding import LEVEL, Finding, global_p_value
-from gwodds.validation.ranks import draw_pp, rank, uniformity
-from gwodds.validation.simulation import Simulation, content
+from validation.finding import LEVEL, Finding, global_p_value
+from validation.ranks import draw_pp, rank, uniformity
+from validation.simulation import Simulation, content
 
 PARAMETERS = ("chirp_mass", "luminosity_distance", "geocent_time", "ra", "dec")
 _INFORMATIVE_LN_B = 3.0
 
 
-def mean_bayes_factor(project: Project) -> Finding:
+def mean_bayes_factor(run: Run) -> Finding:
     """In Gaussian noise, the mean of B is exactly 1 under any prior."""
-    simulation = Simulation.of(project)
+    simulation = Simulation.of(run)
     noise = simulation.subset(np.array([not each for each in simulation.contents]))
     factors = {name: np.exp(each) for name, each in noise.context.windows.ln_b.items()}
     means = {name: each.mean() for name, each in factors.items()}
@@ -32,17 +32,17 @@ def mean_bayes_factor(project: Project) -> Finding:
     return Finding(figure, numbers, {"the mean of B in noise is 1": p_value > LEVEL})
 
 
-def posterior_samples(project: Project) -> Finding:
+def posterior_samples(run: Run) -> Finding:
     """P–P test of the signals that are alone in their window.
 
     Faint ones would pass with their prior, so they are left out. A cut on ln B is a cut on the
     data, which leaves the ranks uniform.
     """
-    held = {record.name: content(record.injections) for record in project.records("context")}
+    held = {record.name: content(record.injections) for record in run.records("context")}
     rng = np.random.default_rng(0)
     rows = [
         [rank(each.samples[p], held[each.name][SIGNAL.name].parameters[p], rng) for p in PARAMETERS]
-        for batch in project.context_evidences(PARAMETERS)
+        for batch in run.evidences("context")
         for each in batch[SIGNAL.name]
         if set(held[each.name]) == {SIGNAL.name} and each.ln_bayes_factor > _INFORMATIVE_LN_B
     ]
