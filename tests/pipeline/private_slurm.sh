@@ -34,6 +34,8 @@ SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 MinJobAge=43200
 KillWait=10
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 StateSaveLocation=$folder/state
 SlurmdSpoolDir=$folder/spool
 SlurmctldPidFile=/run/slurmctld.pid
@@ -43,6 +45,7 @@ SlurmdLogFile=$folder/slurmd.log
 NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=other Nodes=ALL State=UP
+PartitionName=urgent Nodes=ALL State=UP PriorityTier=2
 CONF
 
 munged --key-file=/run/munge.key --socket=/run/munge.socket --pid-file=/run/munged.pid \

@@ -86,12 +86,64 @@ def test_the_profile_survives_scancel_and_gives_the_local_results(cluster, finis
     assert folder.odds() == finished.odds()
 
 
-def test_gwodds_run_reaches_the_profile_from_any_folder(cluster, project):
+def test_a_preempted_job_is_submitted_again(cluster, project, tmp_path):
+    """`gwodds run` reaches the profile from any folder, and takes the user's partition."""
     project.edit(population={"signal_fraction": "Beta(alpha=1, beta=9)"})
     words = ["--profile", "slurm", "--default-resources", "slurm_partition=other"]
-    cluster.call("env", f"--chdir={project.path}", *project.command(*words))
-    assert [(job[1], job[4]) for job in cluster.jobs()] == [("COMPLETED", "other")]
+    output = tmp_path / "output.txt"
+    workflow = cluster.start(output, "env", f"--chdir={project.path}", *project.command(*words))
+
+    (comment,) = wait_for(lambda: [j[-1] for j in cluster.jobs() if j[1] == "RUNNING"], workflow)
+    cluster.call("sbatch", "--partition=urgent", "--exclusive", "--output=/dev/null", "--wrap=true")
+    assert workflow.wait(timeout=600) == 0, output.read_text()
+
+    attempts = [(job[1], job[4]) for job in cluster.jobs() if job[-1] == comment]
+    assert attempts == [("PREEMPTED", "other"), ("COMPLETED", "other")]
     assert "loud" in project.odds()
+
+
+TWO_JOBS = """
+from gwodds.pipeline.schedulers import adapt_executors
+
+adapt_executors()
+
+rule all:
+    input: "good.txt", "bad.txt"
+
+rule job:
+    output: "{name}.txt"
+    resources: mem_mb=500, runtime=10, attempt=lambda wildcards, attempt: attempt
+    shell: "echo >>{wildcards.name}.starts; until [ -e go ]; do sleep 0.1; done; "
+           "[ {wildcards.name}{resources.attempt} != bad1 ] && touch {output}"
+"""
+FAILS_ONCE = """#!/bin/sh
+case "$*" in *--name*) mkdir squeue.failed 2>/dev/null && exit 1; esac
+exec /usr/bin/squeue "$@"
+"""
+
+
+def test_purged_jobs_are_judged_by_their_outputs_and_squeue_may_fail(cluster, tmp_path):
+    cluster.call("sed", "-i", "s/^MinJobAge=.*/MinJobAge=2/", "/etc/slurm/slurm.conf")
+    cluster.call("scontrol", "reconfigure")
+    (tmp_path / "Snakefile").write_text(TWO_JOBS)
+    (tmp_path / "squeue").write_text(FAILS_ONCE)
+    (tmp_path / "squeue").chmod(0o755)
+    output, place = tmp_path / "output.txt", [f"--chdir={tmp_path}", f"PATH={tmp_path}:/usr/bin"]
+    command = [BIN / "snakemake", "--profile", ROOT / "profiles" / "slurm"]
+    workflow = cluster.start(output, "env", *place, *command)
+
+    wait_for(lambda: len(list(tmp_path.glob("*.starts"))) == 2, workflow)
+    wait_for(lambda: "squeue failed" in output.read_text(), workflow)
+    (snakemake,) = psutil.Process(workflow.pid).children()
+    snakemake.suspend()  # For as long as it takes SLURM to forget both jobs.
+    (tmp_path / "go").touch()
+    wait_for(lambda: not cluster.jobs(), workflow)
+    psutil.Process(workflow.pid).resume()  # nsenter stops and goes on together with its child.
+    assert workflow.wait(timeout=600) == 0, output.read_text()
+
+    starts = {path.stem: len(path.read_text()) for path in tmp_path.glob("*.starts")}
+    assert starts == {"good": 1, "bad": 2}
+    assert "left the queue without its outputs" in output.read_text()
 
 
 def _number(text):

@@ -10,6 +10,7 @@ from gwodds.pipeline.costs import job_cost, tried_beyond
 from gwodds.pipeline.launch import PACKAGE, Launch
 from gwodds.pipeline.machine import disk_trouble, naming_trouble
 from gwodds.pipeline.plan import ODDS_CSV, ODDS_JSON, REPORT, finished_markers
+from gwodds.pipeline.schedulers import adapt_executors
 from gwodds.pipeline.status import describe_failures, job_statuses
 from gwodds.pipeline.terminal import conclude
 
@@ -17,6 +18,8 @@ ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "envs" / "gwodds.yaml")
 # Up to this many, building segments and reporting take seconds and need no allocation.
 FEW_SEGMENTS = 64
+
+adapt_executors()
 
 
 @contextmanager
