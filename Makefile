@@ -7,24 +7,43 @@ PYTHON ?= $(shell for p in python3 python3.11 python3.12 python3.13 python3.14; 
 
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+NEW_VENV = $(or $(PYTHON),$(error gwodds needs Python 3.11 or later)) -m venv
+INSTALL := -m pip install --disable-pip-version-check
+# Which tests to run, as an expression of pytest's markers. By default, all.
+MARKS ?=
 
-.PHONY: install demo test lint bench paper validate
+.PHONY: install demo check test test-field lint bench paper validate
 .NOTPARALLEL:
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.txt
-	test -x $(BIN)/pip || $(or $(PYTHON),$(error gwodds needs Python 3.11 or later)) -m venv .venv
-	$(BIN)/python -m pip install --disable-pip-version-check $(PINS) --editable '.[dev]'
+	test -x $(BIN)/pip || $(NEW_VENV) .venv
+	$(BIN)/python $(INSTALL) $(PINS) --editable '.[dev]'
 	touch $@
 
 demo: install
 	$(SNAKEMAKE) $(ARGS)
 
+check:
+	$(MAKE) test MARKS="not slow"
+
 # The kernels compile beside the linters. Otherwise every test process would compile them.
 test: install
 	$(BIN)/python tests/compile_kernels.py & $(MAKE) lint; status=$$?; wait $$! && exit $$status
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python $(PYTEST) -m "$(MARKS)"
+
+# The quick tests beside PyCBC, bilby_pipe, PESummary and HTCondor, with our oldest dependencies.
+test-field: .venv-field/installed
+	.venv-field/bin/python tests/compile_kernels.py
+	.venv-field/bin/python $(PYTEST) -m "not slow"
+
+.venv-field/installed: pyproject.toml requirements-field.txt
+	test -x .venv-field/bin/pip || $(NEW_VENV) .venv-field
+	.venv-field/bin/python $(INSTALL) --constraint requirements-field.txt \
+		--editable '.[test,field,htcondor]'
+	touch $@
 
 lint: install
 	$(BIN)/ruff format --check
@@ -38,7 +57,7 @@ bench: .venv/bench-installed
 	$(BIN)/python benchmarks/evidences.py
 
 .venv/bench-installed: .venv/installed
-	$(BIN)/python -m pip install --disable-pip-version-check $(PINS) --editable '.[bench]'
+	$(BIN)/python $(INSTALL) $(PINS) --editable '.[bench]'
 	touch $@
 
 paper: install

@@ -6,20 +6,27 @@ from hypothesis import settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["CONDOR_CONFIG"] = "ONLY_ENV"  # No test may find the pool of the machine it runs on.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-SLOWEST = (
-    *("slurm", "reference", "end_to_end", "released_configs", "faults", "reruns", "api"),
-    *("studies", "stored_outdirs", "open_data"),
+SLOW_FILES = (
+    *("pipeline/test_slurm", "evidences/test_reference", "pipeline/test_end_to_end"),
+    *("release/test_released_configs", "pipeline/test_faults", "pipeline/test_reruns"),
+    *("evidences/test_api", "studies/test_studies", "odds/test_open_data"),
 )
+"""Every test of these counts as `slow`. The slowest come first."""
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The slowest files go first, so that parallel workers finish together."""
-    place = {f"test_{name}": index for index, name in enumerate(SLOWEST)}
-    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
+    """Mark the slow tests, and start with them so that parallel workers finish together."""
+    place = {Path(__file__).parent / f"{name}.py": index for index, name in enumerate(SLOW_FILES)}
+    for item in items:
+        if item.path in place or "finished" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: place.get(item.path, len(place)))
 
 
 @pytest.fixture(scope="session")

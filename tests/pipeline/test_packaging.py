@@ -6,6 +6,7 @@ import tomllib
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 from pipeline.projects import ROOT, call, job_counts
 
 import gwodds
@@ -19,13 +20,30 @@ def test_the_conda_environment_lists_what_the_jobs_need():
     assert environment == [f"python{PROJECT['requires-python']}", "pip", {"pip": needed}]
 
 
-def test_every_dependency_is_pinned_within_its_bounds():
-    lines = (ROOT / "requirements.txt").read_text().splitlines()
+def pinned(file, *extras):
+    """The bounds of each dependency, with its version in the file."""
+    lines = (ROOT / file).read_text().splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    for text in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]:
-        requirement = Requirement(text)
-        assert {each.operator for each in requirement.specifier} == {">=", "<"}
-        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+    more = [text for extra in extras for text in PROJECT["optional-dependencies"][extra]]
+    for requirement in map(Requirement, PROJECT["dependencies"] + more):
+        if requirement.name != "gwodds":
+            yield requirement.specifier, pins[canonicalize_name(requirement.name)]
+
+
+def test_every_dependency_is_pinned_within_its_bounds():
+    for bounds, version in (
+        *pinned("requirements.txt", "test", "dev"),
+        *pinned("requirements-field.txt", "test", "field", "htcondor"),
+    ):
+        assert {each.operator for each in bounds} == {">=", "<"}
+        assert version in bounds
+
+
+def test_the_fields_environment_tests_every_floor():
+    for bounds, version in pinned("requirements-field.txt"):
+        assert [Version(each.version) for each in bounds if each.operator == ">="] == [
+            Version(version)
+        ]
 
 
 def test_the_version_is_the_same_everywhere():
@@ -37,6 +55,7 @@ def test_a_wheel_built_from_the_source_archive_carries_the_workflow(project, tmp
     call([sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT])
     site = tmp_path / "site"
     shutil.unpack_archive(next((tmp_path / "dist").glob("*.whl")), site, "zip")
+    assert not [*site.rglob("validation.smk"), *site.rglob("studies.py")]
 
     def installed(*words):
         command = [sys.executable, "-m", "gwodds", "run", *words]

@@ -16,5 +16,5 @@ from release.outdirs import (
 @pytest.mark.parametrize("name", NAMES)
 def test_a_fresh_run_gives_the_released_odds(name, tmp_path):
     project = new_project(tmp_path, settings_of(name) | {"population": {}} | PAPER_MODEL)
-    project.run()
+    project.analyse()
     assert_holds(results(project), default_population_results(name))

@@ -4,6 +4,7 @@ import json
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from release.outdirs import (
     NAMES,
@@ -15,6 +16,7 @@ from release.outdirs import (
     unpack,
 )
 
+from gwodds import open_run
 from gwodds.cli import main
 from gwodds.evidences.result import read_evidences
 from gwodds.odds.odds_file import read_odds
@@ -100,6 +102,18 @@ def test_the_hyper_posterior_opens_whole(tmp_path):
     )
 
 
+def test_open_run_gives_the_released_results_and_writes_nothing(old):
+    def snapshot():
+        return {path: path.stat().st_mtime_ns for path in old.out.rglob("*")}
+
+    before, run, released = snapshot(), open_run(old.out), results(old)
+    table = pd.read_csv(old.out / "odds.csv").drop(columns="warnings")
+    pd.testing.assert_frame_equal(run.candidates[table.columns], table, check_dtype=False)
+    assert run.warnings == released["warnings"]
+    assert len(run.context.windows.names) == released["context"]["windows"]
+    assert snapshot() == before
+
+
 def test_status_finds_every_segment_and_evidence_done(old):
     rows = [row.split() for row in old.status().splitlines()]
     counts = [row[-4:] for row in rows if row[0] in ("segments", "evidence")]
@@ -123,7 +137,7 @@ def test_a_new_project_can_reuse_the_context(old, name, tmp_path):
     settings = settings_of(name) | {"context": {"reuse": str(old.out)}}
     plan = new_project(tmp_path / "new", settings).plan()
     assert plan.context == open_project(old.out).plan.context
-    assert plan.lender == old.out
+    assert plan.reused_outdir == old.out
     assert not plan.evidence_files("context")
 
 

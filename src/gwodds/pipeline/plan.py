@@ -98,10 +98,6 @@ class Plan:
             )
 
     @property
-    def lender(self) -> Path | None:
-        return self.reused_outdir
-
-    @property
     def hypotheses(self) -> list[str]:
         """The names of those that have a Bayes factor: the signal, then each detector's."""
         found = [task.hypothesis for task in self.tasks.values() if task.hypothesis != GAUSSIAN]

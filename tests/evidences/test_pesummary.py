@@ -1,0 +1,20 @@
+"""Exported posteriors in PESummary. `make test-field` has it; elsewhere this test skips."""
+
+import pytest
+from release.outdirs import results, unpack
+
+from gwodds.cli import main
+
+
+@pytest.mark.parametrize("suffix", [".json", ".hdf5"])
+def test_an_exported_posterior_opens_in_pesummary(tmp_path, suffix):
+    read = pytest.importorskip("pesummary.io").read
+    run, path = unpack("files", tmp_path), tmp_path / f"signal{suffix}"
+    assert main(["export", str(run.config), "--name", "signal", "--to", str(path)]) == 0
+    (candidate,) = results(run)["candidates"]
+
+    opened = read(str(path), package="gw")
+    for name, stated in candidate["signal_posterior"].items():
+        assert opened.samples_dict.median[name] == pytest.approx(stated["median"])
+    ln_b = opened.extra_kwargs["sampler"]["ln_bayes_factor"]
+    assert ln_b == pytest.approx(candidate["ln_bayes_factors"]["signal"], abs=0.01)
