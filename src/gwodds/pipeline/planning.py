@@ -120,7 +120,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         family_files=tuple(definition_digests(*config.glitch_families)),
         not_scored=tuple((each.name, each.gps, each.reason) for each in segments.not_scored),
     )
-    plan = replace(plan, key=digest(__version__, plan.to_json()))
+    plan = replace(plan, key=digest(__version__, plan.checks, plan.to_json()))
     return plan, [record for record, _ in context + candidates]
 
 

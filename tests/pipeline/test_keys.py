@@ -1,0 +1,57 @@
+"""What renames a stored file, and what does not."""
+
+import pytest
+from pipeline.projects import SMALL, Folder
+from release.outdirs import new_project, settings_of
+
+from gwodds.config.evidence import EvidenceConfig
+from gwodds.config.load import read_settings
+from gwodds.io.versions import ALGORITHM_VERSIONS
+from gwodds.pipeline import keys
+from gwodds.pipeline.keys import by_content
+from gwodds.pipeline.planning import make_plan
+
+FIT_ONWARDS = {"context", "hyper-posterior", "odds", "checks"}
+
+
+def test_a_new_setting_counts_only_once_it_is_used(monkeypatch):
+    class Later(EvidenceConfig):
+        tempering: float = 1.0
+
+    for table in (keys._ALWAYS, keys._NEVER):
+        monkeypatch.setitem(table, Later, table[EvidenceConfig])
+    assert by_content(Later()) == by_content(EvidenceConfig())
+    assert by_content(Later(tempering=2)) == by_content(EvidenceConfig()) | {"tempering": 2}
+
+
+@pytest.mark.parametrize(
+    ("stage", "renamed"),
+    [
+        ("segments", {"segments", "evidence"} | FIT_ONWARDS),
+        ("tables", {"tables", "evidence"} | FIT_ONWARDS),
+        ("evidences", {"evidence"} | FIT_ONWARDS),
+        ("population", FIT_ONWARDS),
+        ("odds", {"odds", "checks"}),
+        ("checks", {"checks"}),
+    ],
+)
+def test_a_new_algorithm_renames_its_files_and_those_made_from_them(
+    stage, renamed, tmp_path, monkeypatch
+):
+    folder = Folder(tmp_path).write(SMALL)
+    plan = folder.plan()
+    before = plan.stages
+    monkeypatch.setitem(ALGORITHM_VERSIONS, stage, ALGORITHM_VERSIONS[stage] + 1)
+    after = folder.plan()
+    assert {kind.split()[0] for path, kind in after.stages.items() if path not in before} == renamed
+    assert after.key != plan.key
+
+
+def test_an_excluded_time_may_have_trailing_zeros(tmp_path):
+    folder = new_project(tmp_path, settings_of("files"))
+    plan, (context, *_) = make_plan(read_settings([folder.config]))
+    name = f"t{float(context.specs[0].name[1:]):.3f}"
+    assert name != context.specs[0].name
+    smaller = folder.edit(context={"exclude": [name]}).plan()
+    assert smaller.context[0].segments == plan.context[0].segments - 1
+    assert smaller.warnings[-1].code == "context-excluded"
