@@ -20,7 +20,6 @@ from gwodds.report.rows import Results, Row
 from gwodds.report.tables import data_frame, odds_csv, odds_json, read_csv, terminal_table
 from gwodds.report.write import write_tables
 from gwodds.segments.segment import Gate, Injection, NoiseDiagnostics, Segment, Window
-from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.spec import TimeUse
 
 AWKWARD = '<script>alert("é")</script> {{ 7*7 }} $x^$ \x1b[2J'
@@ -49,7 +48,7 @@ def with_snr(batch, factor=1):
     }
 
 
-def toy_run(count, labels, snr_factor=1, **sections):
+def toy_run(count, labels, snr_factor=1, simulated=True, **sections):
     """Results from the toy experiment's exact evidences. Candidates are signals and glitches."""
     config, rng = toy_config(**sections), np.random.default_rng(0)
     names = [each.name for each in hypotheses(config.detectors, config.glitch_families)[:-1]]
@@ -66,20 +65,20 @@ def toy_run(count, labels, snr_factor=1, **sections):
     def windows(evidences):
         return [(Window(e.name, e.window_start, e.window_end),) for e in evidences["signal"]]
 
-    def records(evidences, gates=(), truth=()):
+    def segment(windows, gates=(), truth=()):
         noise = dict.fromkeys(config.detectors, NoiseDiagnostics(1, 0, 0.5, gates=gates))
-        return [SegmentRecord(w[0].name, 0, 4, w, truth, noise) for w in windows(evidences)]
+        return replace(noise_segment(config, windows[0]), injections=truth, noise=noise)
 
     odds = score(context, posterior, gather([candidates], context.model))
-    glitch = Injection("glitch", "L1", {}, {"L1": 9.5})
+    gate, glitch = Gate(1e7 + 1, 1e7 + 1.2, 250), Injection("glitch", "L1", {}, {"L1": 9.5})
     findings = review(
         context,
         posterior,
         odds,
         candidate_evidences=[candidates],
-        candidate_records=records(candidates, (Gate(1e7 + 1, 1e7 + 1.2, 250),), (glitch,)),
-        context_records=records(batch),
-        find_segments=None,
+        candidate_segments=[segment(each, (gate,), (glitch,)) for each in windows(candidates)],
+        context_records=map(segment, windows(batch)),
+        simulated=simulated,
     )
     names = [each.name for each in candidates["signal"]]
     return Results(
@@ -96,11 +95,13 @@ def toy_run(count, labels, snr_factor=1, **sections):
     )
 
 
-def noise_segments(run, names):
-    detectors, rng = run.config.detectors, np.random.default_rng(0)
-    strain = dict.fromkeys(detectors, rng.normal(size=4098).view(complex))
-    psd = dict.fromkeys(detectors, np.ones(2049))
-    return [Segment(n, 0, 4, 1024, 20, 500, strain, psd, (Window(n, 2, 2.2),)) for n in names]
+def noise_segment(config, window):
+    """Whitened noise, in which no real signal could show."""
+    strain = dict.fromkeys(
+        config.detectors, np.random.default_rng(0).normal(size=4098).view(complex)
+    )
+    psd = dict.fromkeys(config.detectors, np.ones(2049))
+    return Segment(window.name, window.start - 2, 4, 1024, 20, 500, strain, psd, (window,))
 
 
 def written(run, folder):
@@ -108,7 +109,9 @@ def written(run, folder):
     write_findings(folder / "checks.h5", run.findings)
     run = replace(run, findings=read_findings(folder / "checks.h5"))
     terminal = write_tables(folder, run)
-    page = render_page(run, lambda wanted: noise_segments(run, wanted))
+    page = render_page(
+        run, lambda wanted: [noise_segment(run.config, Window(n, 2, 2.2)) for n in wanted]
+    )
     document = json.loads((folder / "odds.json").read_text(), parse_constant=pytest.fail)
     with (folder / "odds.csv").open(encoding="utf-8", newline="") as file:
         lines = list(csv.DictReader(file))
@@ -277,3 +280,13 @@ def test_p_astro_files_have_safe_distinct_names_and_add_up_to_one(run, tmp_path)
         assert list(chances) == ["BNS", "NSBH", "BBH", "Terrestrial"]
         assert sum(chances.values()) == pytest.approx(1, abs=1e-12)
         assert chances["BBH"] == 0.75 * entry["p_astro"]
+
+
+def test_data_that_could_not_show_a_signal_leave_a_candidate_undecided(tmp_path, monkeypatch):
+    monkeypatch.setattr("gwodds.checks.review.beyond_warnings", lambda *_: ())
+    terminal, document, lines, page = written(toy_run(20, "ab", simulated=False), tmp_path)
+    _, glitch = document["candidates"]
+    assert glitch["p_astro"] < 0.1 and "could-not-show-signal" in glitch["warning_codes"]
+    assert glitch["verdict"] == lines[1]["verdict"] == "undecided"
+    assert "undecided" in terminal and "b is undecided" in page.text
+    assert glitch["detectors"]["L1"]["bbh_range"] < 1

@@ -38,6 +38,15 @@ class Truth(NamedTuple):
     """Optimal, in all the detectors that hold it."""
 
 
+class Sensitivity(NamedTuple):
+    """One detector's band in Hz, and its sky-averaged ranges at SNR 8 in Mpc."""
+
+    minimum_frequency: float
+    maximum_frequency: float
+    bbh_range: float
+    bns_range: float
+
+
 @dataclass(frozen=True)
 class CandidateFindings:
     """What a candidate's own data and posteriors show."""
@@ -52,6 +61,9 @@ class CandidateFindings:
     source_classes: Mapping[str, float]
     """The shares of BNS, NSBH and BBH in the signal posterior."""
     truth: tuple[Truth, ...]
+    detectors: Mapping[str, Sensitivity]
+    blind: bool
+    """Whether its data may have been unable to show a signal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +115,8 @@ def _candidate(found: CandidateFindings) -> dict[str, Any]:
         "source": dict(found.source),
         "source_classes": dict(found.source_classes),
         "truth": found.truth,
+        "detectors": dict(found.detectors),
+        "blind": found.blind,
     }
 
 
@@ -115,6 +129,8 @@ def _read_candidate(stored: Mapping[str, Any]) -> CandidateFindings:
         source={name: Interval(*values) for name, values in stored["source"].items()},
         source_classes=stored["source_classes"],
         truth=tuple(Truth(*each) for each in stored["truth"]),
+        detectors={name: Sensitivity(*values) for name, values in stored["detectors"].items()},
+        blind=stored["blind"],
     )
 
 

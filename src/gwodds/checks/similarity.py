@@ -7,16 +7,15 @@ import numpy as np
 from gwodds.arrays import Integers
 from gwodds.caveats import Caveat
 from gwodds.checks.edges import VISIBLE_LN_B
+from gwodds.model.families import glitch_family
 from gwodds.odds.odds_file import ContextOdds
 from gwodds.population.axis import CELLS
 from gwodds.population.context import Context
 from gwodds.population.windows import BinnedSamples, Windows
-from gwodds.segments.segment_file import SegmentRecord
+from gwodds.segments.segment import Segment
 
 _SNR_FACTOR = 1.5
 _NEAR_CELLS = CELLS / 8
-_LOUDNESS = ("luminosity_distance", "amplitude")
-"""Parameters for which the SNR stands in."""
 
 
 def similar_glitches(
@@ -29,7 +28,8 @@ def similar_glitches(
     """
     windows, counts = context.windows, {}
     for group in context.model.detectors:
-        name = max((each.name for each in group.hypotheses), key=lambda n: candidate.ln_b[n][0])
+        best = max(group.hypotheses, key=lambda each: candidate.ln_b[each.name][0])
+        name, loudness = best.name, glitch_family(best.family).amplitude_parameter
         if candidate.ln_b[name][0] < VISIBLE_LN_B:
             continue
         snr, own = windows.snr[name], candidate.snr[name][0]
@@ -38,7 +38,7 @@ def similar_glitches(
         rows = [
             row for row in np.flatnonzero(glitches).tolist() if windows.names[row] not in left_out
         ]
-        if shape := [p not in _LOUDNESS for p in context.model.populations.get(name, ())]:
+        if shape := [p != loudness for p in context.model.populations.get(name, ())]:
             cells = _cells(candidate.samples[name], 0)[:, shape]
             reach, centre = _NEAR_CELLS + cells.std(axis=0), cells.mean(axis=0)
             centres = (_cells(windows.samples[name], row).mean(axis=0)[shape] for row in rows)
@@ -61,10 +61,10 @@ def extrapolation_warnings(similar: Mapping[str, int]) -> Iterator[str]:
         )
 
 
-def gate_warnings(record: SegmentRecord) -> Iterator[str]:
+def gate_warnings(segment: Segment) -> Iterator[str]:
     """Loud transients near the candidate that were taken out of its data."""
-    centre = (record.windows[0].start + record.windows[-1].end) / 2
-    for detector, noise in record.noise.items():
+    centre = (segment.windows[0].start + segment.windows[-1].end) / 2
+    for detector, noise in segment.noise.items():
         for gate in noise.gates:
             yield Caveat(
                 "transient-removed",

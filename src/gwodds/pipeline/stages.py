@@ -95,9 +95,9 @@ def run_checks(project: Project, output: str) -> None:
         read_posterior(project.hyper_posterior),
         read_odds(project.odds),
         candidate_evidences=project.candidate_evidences(),
-        candidate_records=project.records("candidates"),
+        candidate_segments=project.segments("candidates"),
         context_records=project.records("context"),
-        find_segments=None if project.config.simulated else project.segments_of,
+        simulated=project.config.simulated,
     )
     write_findings(project.outdir / output, findings)
 

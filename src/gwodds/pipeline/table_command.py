@@ -19,7 +19,7 @@ _COLUMNS = {
     for each in hypotheses(DETECTORS, GLITCH_FAMILIES)
     if each != GAUSSIAN
 }
-_LOOKS_LIKE_A_GLITCH = re.compile(r"ln_?b_(glitch|sine_gaussian)(_[a-z0-9]+)?")
+_LOOKS_LIKE_A_GLITCH = re.compile(rf"ln_?b_({'|'.join(GLITCH_FAMILIES)})(_[a-z0-9]+)?")
 
 
 def score_table(

@@ -8,6 +8,7 @@ from gwodds.checks.findings import CandidateFindings, Findings, Interval, interv
 from gwodds.config.root import Config
 from gwodds.odds.odds_file import CandidateOdds, Odds
 from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.report import words
 from gwodds.segments.spec import TimeUse
 
 MOST_RANKED = 100
@@ -30,6 +31,10 @@ class Row:
         return self.found.gps if self.found else None
 
     @property
+    def verdict(self) -> str:
+        return words.verdict(self.odds.ln_odds, blind=bool(self.found and self.found.blind))
+
+    @property
     def competitor(self) -> str:
         """The noise hypothesis that makes up most of the denominator of the odds."""
         return next(iter(self.odds.noise_shares))
@@ -47,6 +52,10 @@ class RankedWindow:
     ln_b_coherence: float
     ln_bayes_factors: Mapping[str, float]
     warnings: tuple[str, ...]
+
+    @property
+    def verdict(self) -> str:
+        return words.verdict(self.ln_odds)
 
 
 @dataclass(frozen=True, eq=False)

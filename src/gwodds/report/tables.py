@@ -49,7 +49,7 @@ def _entry(scored: Row | RankedWindow, odds: CandidateOdds | RankedWindow) -> En
     return {
         "name": scored.name,
         "gps": scored.gps,
-        "verdict": words.verdict(odds.ln_odds),
+        "verdict": scored.verdict,
         "p_astro": float(expit(odds.ln_odds)),
         "ln_odds": odds.ln_odds,
         "ln_odds_error": odds.ln_odds_error,
@@ -73,6 +73,10 @@ def candidate_entries(rows: Sequence[Row]) -> list[Entry]:
             "ln_odds_range": row.odds.ln_odds_range,
             "competitor": row.competitor,
             "hyper_prior_shifts": dict(row.odds.prior_shifts),
+            "detectors": {
+                name: each._asdict()
+                for name, each in (row.found.detectors if row.found else {}).items()
+            },
             "signal_posterior": {
                 name: each._asdict()
                 for name, each in (row.found.source if row.found else {}).items()

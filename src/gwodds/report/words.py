@@ -21,16 +21,20 @@ _UNITS = {
     "merger_rate": "per Gpc³ and year",
     "glitch_rate": "per minute",
 }
+_LEAST_ODDS_OF_AMBIGUOUS = 1 / 9
 _VERDICTS = (
     (99, "astrophysical"),
     (9, "probably astrophysical"),
-    (1 / 9, "ambiguous"),
+    (_LEAST_ODDS_OF_AMBIGUOUS, "ambiguous"),
     (1 / 99, "probably noise"),
 )
 """The least odds for each verdict: p_astro of 0.99, 0.9, 0.1 and 0.01."""
 
 
-def verdict(ln_odds: float) -> str:
+def verdict(ln_odds: float, *, blind: bool = False) -> str:
+    """Data that are `blind` to signals cannot show that a candidate is noise."""
+    if blind and ln_odds < math.log(_LEAST_ODDS_OF_AMBIGUOUS):
+        return "undecided"
     return next((words for least, words in _VERDICTS if ln_odds >= math.log(least)), "noise")
 
 
