@@ -99,7 +99,7 @@ class Jobs:
         """Make each of `outputs`. As in the workflow, one that fails does not hold up the rest."""
         failure = None
         for output in filter(self._seconds.__contains__, outputs):
-            self._bar.set_description_str(self._stages[output], refresh=self._bar.mininterval < 1)
+            self._bar.describe(self._stages[output])
             try:
                 self._run(stage, output)
             except MachineError:

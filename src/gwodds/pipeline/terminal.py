@@ -24,6 +24,9 @@ class _Bar(tqdm):
 
     monitor_interval = 0
 
+    def describe(self, text: str) -> None:
+        self.set_description_str(text, refresh=not self.disable and self.mininterval < 1)
+
 
 _Bar.set_lock(threading.RLock())
 
@@ -59,7 +62,7 @@ class _SnakemakeLines(io.TextIOBase):
             if self._bar is None:
                 self._bar = progress_bar(total, self.screen)
             self._bar.total = total
-            self._bar.set_description_str(f"{done:,} of {total:,} jobs", refresh=False)
+            self._bar.describe(f"{done:,} of {total:,} jobs")
             self._bar.update(done - self._bar.n)
         return len(text)
 
