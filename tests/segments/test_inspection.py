@@ -312,3 +312,17 @@ def test_of_all_the_catalogued_strain_only_gw170608s_h1_is_narrowed(project, sha
     assert [code for code in codes(plan.warnings) if "strain" in code] == ["strain-filtered"]
     for segment in build_segments(plan.candidates, config):
         assert blindness(segment, segment.windows[0]) is None
+
+
+def test_short_files_are_inspected_together_and_a_slow_one_fits_its_own_band(project):
+    strain = filtered(project.noise(), "highpass", 35)
+    for first in range(0, 32, 2):
+        project.write("H1", first, first + 2, strain[first * 4096 : (first + 2) * 4096])
+    project.write("L1", strain=signal.resample(project.noise("L1"), 32 * 512), rate=512)
+    with pytest.raises(InputError, match=r"too slowly.*data.bands.L1"):
+        project.plan(detectors=BOTH)
+    segment = project.segment(detectors=BOTH, data={"bands": {"L1": [20, 240]}})
+    short, slow = detector_ranges(segment).values()
+    assert 30 < short.minimum_frequency < 45
+    assert (slow.minimum_frequency, slow.maximum_frequency) == (20, 240)
+    assert segment.noise["L1"].variance == pytest.approx(1, abs=0.1)
