@@ -9,7 +9,7 @@ dependencies:
       - astropy>=7,<9
       - bilby>=2.8.2,<2.9
       - dynesty>=3.1,<3.2
-      - gwosc>=0.8,<0.9
+      - gwosc>=0.8.3,<0.9
       - gwpy>=4,<5
       - h5py>=3.12.1,<4
       - igwn-ligolw>=2.1,<3
@@ -28,3 +28,4 @@ dependencies:
       - tenacity>=9.1.4,<10
       - threadpoolctl>=3.5,<4
       - tqdm>=4.67,<5
+      - urllib3>=2.2.3,<3
