@@ -1,0 +1,158 @@
+"""A bank placed by mismatch, whose templates each stand for a cell of the prior.
+
+A large quasi-random pool is drawn from the prior. Waveforms of like amplitude are given Euclidean
+coordinates in which half the squared distance is the mismatch, as in the geometric banks of Roulet
+et al. (arXiv:1904.01683). A point that no template covers becomes one, and each point joins the
+cell of its nearest template. The pool grows until almost none of its newest points is uncovered.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import h5py
+import numpy as np
+
+from gwodds.arrays import Floats, Integers
+from gwodds.errors import InputError
+from gwodds.evidences.tuned.templates import Templates, TemplateSpace
+from gwodds.io.storage import put_array
+
+MISMATCH = 0.1
+"""The most that a template loses of a waveform in its cell. The mean loss is a third of it."""
+_FEW = 150
+"""A group of fewer templates is placed more finely, down to `_FINEST`: there it costs little."""
+_FINEST = 0.015
+_UNCOVERED = 0.004
+"""The largest share of fresh points that may lie beyond `MISMATCH` of the bank before them."""
+_LEAST_POOL, _MOST_POOL = 2**15, 2**20
+_GROUPS = 8
+_PHASES, _AMPLITUDES = 6, 3
+_CHUNK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedBank:
+    """Points of the unit cube, cell after cell. The first of each cell is its template."""
+
+    pool: Floats
+    edges: Integers
+    """Cell i is `pool[edges[i]:edges[i + 1]]`."""
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.pool[self.edges[:-1]]
+
+    @cached_property
+    def cells(self) -> Integers:
+        """That of each point of the pool."""
+        return np.repeat(np.arange(len(self)), np.diff(self.edges))
+
+
+def put_bank(group: h5py.Group, bank: PlacedBank) -> None:
+    put_array(group, "pool", bank.pool)
+    put_array(group, "edges", bank.edges)
+
+
+def get_bank(group: h5py.Group) -> PlacedBank:
+    return PlacedBank(group["pool"][()], group["edges"][()])
+
+
+@dataclass(frozen=True, eq=False)
+class _Chart:
+    """Coordinates for waveforms whose whitened amplitude is near `amplitude`, of norm 1."""
+
+    amplitude: Floats
+    phase_axes: Floats
+    amplitude_axes: Floats
+
+    @classmethod
+    def of(cls, amplitudes: Floats, cycles: Floats, frequencies: Floats) -> "_Chart":
+        mean = np.sqrt(np.mean(amplitudes**2, axis=0))
+        free = np.linalg.qr(np.column_stack([mean, mean * frequencies]))[0]
+        phases = 2 * np.pi * mean * (cycles - cycles.mean(axis=0))
+        phases -= phases @ free @ free.T
+        axes = np.linalg.svd(phases, full_matrices=False)[2][:_PHASES].T
+        axes -= free @ (free.T @ axes)
+        shapes = np.linalg.svd(amplitudes - mean, full_matrices=False)[2][:_AMPLITUDES].T
+        return cls(mean, 2 * np.pi * mean[:, None] * axes, shapes)
+
+    def coordinates(self, amplitudes: Floats, cycles: Floats) -> Floats:
+        return np.hstack([cycles @ self.phase_axes, amplitudes @ self.amplitude_axes])
+
+
+def _whitened(templates: Templates, weights: Floats) -> Floats:
+    amplitudes = templates.amplitude * np.sqrt(weights)
+    return amplitudes / (np.linalg.norm(amplitudes, axis=1, keepdims=True) + 1e-150)
+
+
+def _charts(space: TemplateSpace, points: Floats, weights: Floats) -> list[_Chart]:
+    """A chart for each of a few groups, which divide the range of mean frequencies evenly."""
+    templates, frequencies = space.templates(points), space.nodes.frequencies
+    amplitudes = _whitened(templates, weights)
+    pitch = amplitudes**2 @ np.log(frequencies)
+    groups = np.digitize(pitch, np.linspace(pitch.min(), pitch.max(), _GROUPS + 1)[1:-1])
+    return [
+        _Chart.of(amplitudes[groups == each], templates.cycles[groups == each], frequencies)
+        for each in np.unique(groups)
+    ]
+
+
+def _cover(coordinates: Floats, mismatch: float) -> Integers:
+    """The rows, taken in order, that lie beyond `mismatch` of every one taken before."""
+    from scipy.spatial import KDTree
+
+    tree, covered, taken = KDTree(coordinates), np.zeros(len(coordinates), bool), []
+    for row in range(len(coordinates)):
+        if not covered[row]:
+            taken.append(row)
+            covered[tree.query_ball_point(coordinates[row], np.sqrt(2 * mismatch))] = True
+    return np.array(taken)
+
+
+def place_bank(space: TemplateSpace, weights: Floats) -> PlacedBank:
+    """The bank of a prior, for the inverse noise `weights` at the templates' frequencies."""
+    from scipy.spatial import KDTree
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(space.dimensions, rng=1)
+    points = sequence.random(_CHUNK)
+    charts = _charts(space, points, weights)
+    means = np.array([chart.amplitude for chart in charts])
+    parts: list[list[tuple[Integers, Floats]]] = [[] for _ in charts]
+    size, done = _LEAST_POOL, 0
+    while True:
+        points = np.vstack([points, sequence.random(size - len(points))])
+        for first in range(done, size, _CHUNK):
+            templates = space.templates(points[first : first + _CHUNK])
+            amplitudes = _whitened(templates, weights)
+            nearest = np.argmax(amplitudes @ means.T, axis=1)
+            for index, chart in enumerate(charts):
+                own = np.flatnonzero(nearest == index)
+                found = chart.coordinates(amplitudes[own], templates.cycles[own])
+                parts[index].append((first + own, found))
+        groups = [[np.concatenate(each) for each in zip(*part, strict=True)] for part in parts]
+        groups = [(rows, found, _cover(found, MISMATCH)) for rows, found in groups if len(rows)]  # type: ignore[misc]
+        newest = sum(np.sum(rows[taken] >= 0.75 * size) for rows, _, taken in groups)
+        if newest <= _UNCOVERED * size / 4:
+            break
+        if size >= _MOST_POOL:
+            raise InputError(
+                f"the prior on {space.family.shape_parameters[0]} needs more than "
+                f"{sum(len(taken) for _, _, taken in groups):,} templates, which gwodds cannot "
+                "place; raise its minimum, narrow the spins, or raise segments.minimum_frequency"
+            )
+        done, size = size, 2 * size
+    templates_of = np.empty(size, int)
+    for rows, found, taken in groups:
+        mismatch = MISMATCH
+        while len(taken) < _FEW and mismatch > _FINEST:
+            mismatch = max(0.7 * mismatch, _FINEST)
+            taken = _cover(found, mismatch)
+        templates_of[rows] = rows[taken][KDTree(found[taken]).query(found)[1]]
+    # Cells ascend along the first axis, so that neighbours need much the same frequencies.
+    members = np.arange(size)
+    order = np.lexsort((members != templates_of, templates_of, points[templates_of, 0]))
+    return PlacedBank(points[order], np.append(np.flatnonzero(templates_of[order] == order), size))
