@@ -22,7 +22,7 @@ MISMATCH = 0.1
 _FEW = 150
 """A group of fewer templates is placed more finely, down to `_FINEST`: there it costs little."""
 _FINEST = 0.015
-_UNCOVERED = 0.004
+_UNCOVERED = 0.012
 """The largest share of fresh points that may lie beyond `MISMATCH` of the bank before them."""
 _LEAST_POOL, _MOST_POOL = 2**15, 2**20
 _GROUPS = 8

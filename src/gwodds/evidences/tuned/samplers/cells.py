@@ -1,0 +1,171 @@
+"""Importance sampling through a placed bank, which no peak of the prior can escape.
+
+The templates' scores decide how often each cell is drawn from. The estimate comes from the cells'
+members, which are draws from the prior, so a template's mismatch costs variance and adds no bias.
+A peak that is too narrow for the members is climbed from them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from gwodds.arrays import Floats, Integers
+from gwodds.evidences.tuned.placement import MISMATCH, PlacedBank
+from gwodds.evidences.tuned.samplers.bank import BANK_DIRECTIONS
+from gwodds.evidences.tuned.samplers.exploration import Explorer, Survey
+from gwodds.evidences.tuned.samplers.importance import adapt, tolerance
+from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
+from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
+from gwodds.evidences.tuned.templates import TemplateSpace
+from gwodds.sampling_weights import ln_sum, normalised, relative_error
+
+_BLIND_SHARE = 0.12
+"""Of the draws, which ignore the scores. It bounds the weights of members that beat them."""
+_FIRST_DRAWS, _MOST_DRAWS = 512, 6000
+_TRUSTED_ERROR = 0.3
+"""Beyond it a few draws carry the sum, and its error says nothing of the peak's true width."""
+
+
+class Cells:
+    """A placed bank's templates, and the prior of its members.
+
+    `ln_emphasis`, for each member, is the logarithm of a factor by which draws favour it.
+    """
+
+    def __init__(
+        self, space: TemplateSpace, bank: PlacedBank, ln_emphasis: Floats | None = None
+    ) -> None:
+        self.bank, self.templates = bank, space.templates(bank.points)
+        self.ln_prior = space.ln_prior(bank.pool)
+        self.emphasise(np.zeros(len(bank.pool)) if ln_emphasis is None else ln_emphasis)
+
+    def emphasise(self, ln_emphasis: Floats) -> None:
+        self.ln_emphasis = ln_emphasis
+        self._shares = normalised(self.ln_prior + ln_emphasis)
+        self._running = np.append(0, np.cumsum(self._shares))
+        self.masses: Floats = np.add.reduceat(self._shares, self.bank.edges[:-1])
+        """Each cell's share of the emphasised prior."""
+
+    def chances(self, ln_likelihood: Floats) -> Floats:
+        """Of each cell, given its template's score. A member's may differ by the mismatch."""
+        best = max(float(ln_likelihood.max()), 0.0)
+        guided = self.masses * np.exp((ln_likelihood - best) / (1.2 + best * MISMATCH / 5))
+        return (1 - _BLIND_SHARE) * guided / (guided.sum() + 1e-300) + _BLIND_SHARE * self.masses
+
+    def draw(
+        self, chances: Floats, count: int, rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Floats]:
+        """Members by systematic sampling, how often each, and their density in the unit cube."""
+        running = np.append(0, np.cumsum(chances))
+        targets = (np.arange(count) + rng.random()) / count * running[-1]
+        places = np.interp(targets, running, self._running[self.bank.edges])
+        rows = np.minimum(np.searchsorted(self._running, places, "right"), len(self._shares)) - 1
+        rows, repeats = np.unique(rows, return_counts=True)
+        cells = self.bank.cells[rows]
+        density = chances[cells] / running[-1] * self._shares[rows] / self.masses[cells]
+        return rows, repeats, density * len(self._shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Draws from the cells, with their scores."""
+
+    count: int
+    rows: Integers
+    repeats: Integers
+    density: Floats
+    batch: TemplateBatch
+    scores: Scores
+
+    def joined(self, more: "Members") -> "Members":
+        names = ("rows", "repeats", "density")
+        return Members(
+            self.count + more.count,
+            *(np.append(getattr(self, name), getattr(more, name)) for name in names),
+            TemplateBatch.join([self.batch, more.batch]),
+            Scores.join([self.scores, more.scores]),
+        )  # type: ignore[call-arg, arg-type]
+
+    def ln_weights(self, cells: Cells, ln_likelihood: Floats | None = None) -> Floats:
+        """They add up to B."""
+        scores = self.scores.ln_likelihood if ln_likelihood is None else ln_likelihood
+        return scores + cells.ln_prior[self.rows] + np.log(self.repeats / self.density / self.count)
+
+    def error(self, ln_weights: Floats) -> float:
+        """A member that was drawn again and again counts once, so the pool's own error shows."""
+        _, member = np.unique(self.rows, return_inverse=True)
+        merged = np.bincount(member, normalised(ln_weights))
+        return relative_error(np.log(merged + 1e-300), self.count)
+
+    def integral(self, cells: Cells) -> Integral:
+        ln_weights = self.ln_weights(cells)
+        error = self.error(ln_weights)
+        return Integral(ln_sum(ln_weights), error, self.batch, ln_weights, self.count, "importance")
+
+    def explorer(self, likelihood: Integrand, cells: Cells, rng: np.random.Generator) -> Explorer:
+        coverage = self.count * self.density / self.repeats
+        points, ln_prior = cells.bank.pool[self.rows], cells.ln_prior[self.rows]
+        survey = Survey(points, ln_prior, self.scores, coverage, len(cells.bank))
+        return Explorer(likelihood, survey, rng)
+
+
+def draw_members(
+    likelihood: Integrand, cells: Cells, chances: Floats, count: int, rng: np.random.Generator
+) -> Members:
+    rows, repeats, density = cells.draw(chances, count, rng)
+    templates = likelihood.space.templates(cells.bank.pool[rows])
+    batch = TemplateBatch.random(templates, 2 * BANK_DIRECTIONS, None, rng)
+    batch = likelihood.filtered(batch) if count <= _FIRST_DRAWS else batch
+    return Members(count, rows, repeats, density, batch, likelihood.score(batch))
+
+
+def settle(
+    likelihood: Integrand,
+    cells: Cells,
+    chances: Floats,
+    counts: tuple[int, int],
+    shortfall: Callable[[Members], float],
+    rng: np.random.Generator,
+) -> tuple[Members, bool]:
+    """Draw from `counts[0]` up to `counts[1]` members; say whether they were enough.
+
+    `shortfall` is the error over the error that is allowed.
+    """
+    members = draw_members(likelihood, cells, chances, counts[0], rng)
+    while (ratio := shortfall(members)) > 1:
+        wanted = int(members.count * max(1.2 * ratio**2, 1.5))
+        if wanted > counts[1]:
+            return members, False
+        more = draw_members(likelihood, cells, chances, wanted - members.count, rng)
+        members = members.joined(more)
+    return members, True
+
+
+cells_of = lru_cache(maxsize=4)(Cells)
+
+
+def survey(likelihood: Integrand, cells: Cells, rng: np.random.Generator) -> Floats:
+    """Each template's ln L."""
+    batch = TemplateBatch.random(cells.templates, BANK_DIRECTIONS // 2, None, rng)
+    return likelihood.score(batch).ln_likelihood
+
+
+def placed_sample(
+    likelihood: Integrand, bank: PlacedBank, target: float, seed: int
+) -> Integral | None:
+    """The integral over the only window, or None where its error is out of reach."""
+    rng, cells = np.random.default_rng([seed, 3]), cells_of(likelihood.space, bank)
+
+    def shortfall(members: Members) -> float:
+        found = members.integral(cells)
+        ln_incoherent = ln_sum(members.ln_weights(cells, members.scores.ln_incoherent))
+        allowed = min(tolerance(target, found.ln_value, ln_incoherent), _TRUSTED_ERROR / 2)
+        return found.error / allowed
+
+    chances = cells.chances(survey(likelihood, cells, rng))
+    counts = _FIRST_DRAWS, max(_MOST_DRAWS, int(4 / target**2))
+    members, enough = settle(likelihood, cells, chances, counts, shortfall, rng)
+    found = members.integral(cells) if enough else adapt(members.explorer(likelihood, cells, rng), target)
+    return found and replace(found, calls=found.calls + len(bank))
