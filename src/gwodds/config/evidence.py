@@ -71,6 +71,9 @@ class EvidenceConfig(Section):
     a `.py` file that defines one."""
     sine_gaussian: bool = False
     """`true` adds `sine_gaussian` to `glitch_families`."""
+    bank: Literal["placed", "random"] | None = None
+    """How the binaries' peaks are found: by templates placed by mismatch, or by quasi-random ones.
+    By default, `placed` in the realistic model and for chirp masses below 12 from Python."""
     live_points: int = Field(300, ge=20, le=100_000)
     """dynesty's live points."""
     target_error: float = Field(0.035, ge=0.002, le=1)

@@ -12,6 +12,10 @@ WOULD_STALL = Caveat(
     "sampler-would-stall",
     "dynesty would stall on this transient, so importance sampling gave ln B",
 )
+MISSED_PEAK = Caveat(
+    "sampler-missed-peak",
+    "dynesty missed part of the posterior, so importance sampling gave ln B",
+)
 ROUGH = Caveat(
     "rough-signal-evidence",
     "glitches explain the data far better than a signal, whose ln B is rough and may be low",

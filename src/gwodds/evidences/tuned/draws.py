@@ -7,6 +7,7 @@ from gwodds.evidences.tuned import geometry
 from gwodds.evidences.tuned.kernels import polarisation, single
 from gwodds.evidences.tuned.kernels.amplitude import draw_amplitudes
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.prior_tables import ln_density
 from gwodds.evidences.tuned.template_batch import TemplateBatch
 
 Samples = dict[str, Floats]
@@ -17,12 +18,17 @@ def draw_samples(
     batch: TemplateBatch,
     repeats: Integers,
     rng: np.random.Generator,
+    carried: Samples | None = None,
 ) -> Samples:
-    """Whole posterior samples in the only window, `repeats` for each template, in random order."""
+    """Whole posterior samples in the only window, `repeats` for each template, in random order.
+
+    `carried` holds further columns, with a value for each template.
+    """
     parameters = np.repeat(batch.templates.parameters, repeats, axis=0)
     shapes = dict(zip(likelihood.space.family.shape_parameters, parameters.T, strict=True))
     draw = _draw_single if likelihood.exact else _draw_network
     samples = shapes | draw(likelihood, batch, repeats, rng)
+    samples |= {name: np.repeat(each, repeats) for name, each in (carried or {}).items()}
     (window,) = likelihood.windows
     samples["geocent_time"] = np.clip(samples["geocent_time"], window.start, window.end)
     order = rng.permutation(len(parameters))
@@ -54,6 +60,7 @@ def _draw_network(
         "geocent_time": time,
         **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
         "matched_filter_snr": abs(overlap),
+        "optimal_snr": norm * nearness,
     }
 
 
@@ -111,6 +118,8 @@ def _draw_binary(
     return {
         "luminosity_distance": distance,
         "effective_distance": distance / response,
+        "optimal_snr": norm * response / distance,
+        "ln_snr_density": ln_density(likelihood.amplitudes.observed.prior, response / distance),
         "geocent_time": time,
         **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
         "matched_filter_snr": abs(z),

@@ -1,6 +1,7 @@
 """The likelihood of a template in a window, integrated over all its other parameters."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Protocol
 
@@ -69,6 +70,12 @@ class MarginalLikelihood:
             return self
         arguments = self._filter_for, self.detectors, [window], self.space, self.amplitudes
         return MarginalLikelihood(*arguments)
+
+    def on(self, space: TemplateSpace) -> "MarginalLikelihood":
+        """The same likelihood on a part of its space."""
+        part = copy(self)
+        part.space = space
+        return part
 
     def chunks(self, batch: TemplateBatch) -> Iterator[tuple[slice, Series]]:
         """The matched filter of `batch`, some rows at a time."""

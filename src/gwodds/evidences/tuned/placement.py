@@ -7,15 +7,21 @@ cell of its nearest template. The pool grows until almost none of its newest poi
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
 from gwodds.errors import InputError
-from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.io.storage import put_array
+from gwodds.segments.conditioning.curves import NoiseCurve
+
+if TYPE_CHECKING:
+    from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 
 MISMATCH = 0.1
 """The most that a template loses of a waveform in its cell. The mean loss is a third of it."""
@@ -83,12 +89,12 @@ class _Chart:
         return np.hstack([cycles @ self.phase_axes, amplitudes @ self.amplitude_axes])
 
 
-def _whitened(templates: Templates, weights: Floats) -> Floats:
+def _whitened(templates: "Templates", weights: Floats) -> Floats:
     amplitudes = templates.amplitude * np.sqrt(weights)
     return amplitudes / (np.linalg.norm(amplitudes, axis=1, keepdims=True) + 1e-150)
 
 
-def _charts(space: TemplateSpace, points: Floats, weights: Floats) -> list[_Chart]:
+def _charts(space: "TemplateSpace", points: Floats, weights: Floats) -> list[_Chart]:
     """A chart for each of a few groups, which divide the range of mean frequencies evenly."""
     templates, frequencies = space.templates(points), space.nodes.frequencies
     amplitudes = _whitened(templates, weights)
@@ -112,11 +118,24 @@ def _cover(coordinates: Floats, mismatch: float) -> Integers:
     return np.array(taken)
 
 
-def place_bank(space: TemplateSpace, weights: Floats) -> PlacedBank:
-    """The bank of a prior, for the inverse noise `weights` at the templates' frequencies."""
+@cache
+def reference_noise() -> NoiseCurve:
+    """LIGO's goal for O4. Data that are less sensitive at low frequencies need fewer templates."""
+    package = find_spec("bilby")
+    assert package and package.origin
+    path = Path(package.origin).parent / "gw/detector/noise_curves/aLIGO_O4_high_asd.txt"
+    frequencies, asd = np.loadtxt(path, unpack=True)
+    return NoiseCurve(frequencies, asd**2)
+
+
+@lru_cache(maxsize=4)
+def place_bank(space: "TemplateSpace") -> PlacedBank:
+    """The bank of a prior and a band."""
     from scipy.spatial import KDTree
     from scipy.stats import qmc
 
+    weights = space.node_weights(reference_noise().at(space.band))
+    weights /= weights.max()
     sequence = qmc.Sobol(space.dimensions, rng=1)
     points = sequence.random(_CHUNK)
     charts = _charts(space, points, weights)

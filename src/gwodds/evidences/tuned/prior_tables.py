@@ -14,6 +14,7 @@ import numpy as np
 from gwodds.arrays import Floats, Integers
 from gwodds.evidences.tuned.kernels.amplitude import AmplitudePrior, Table, tabulate
 from gwodds.evidences.tuned.kernels.single import COLUMN_STRIDE, ROW_STRIDE
+from gwodds.evidences.tuned.placement import PlacedBank, get_bank, put_bank
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 from gwodds.model.antenna import response_amplitude
 
@@ -23,6 +24,7 @@ _ZENITH_SLICES = 16
 """They set how a source's delay from the Earth's centre is resolved at a window's edges."""
 _LN_STEP = 0.002
 """In ln amplitude: a fifth of its posterior's width at an SNR of 100."""
+_TABLES = "intrinsic", "observed"
 _LEAST_RESPONSE = 1e-4
 """Weaker responses are raised to this, which leaves such a source just as invisible."""
 
@@ -50,6 +52,10 @@ class Tables:
     amplitudes: Amplitudes
     sobol: Integers
     """The start of Sobol's sequence in four dimensions, as 30-bit integers."""
+    bank: PlacedBank | None = None
+    """Without one, the samplers use quasi-random banks."""
+    floored: tuple[Table, Table] | None = None
+    """For a scan: `amplitudes`' two tables, of sources above an optimal SNR."""
 
 
 def amplitude_prior(top: float, bottom: float, masses: Floats) -> AmplitudePrior:
@@ -68,6 +74,25 @@ def _table(prior: AmplitudePrior) -> Table:
     # every quiet Bayes factor the same way.
     residual[:, 1:-1] -= np.diff(residual, 2, axis=1) / 12
     return Table(prior, residual.astype(np.float32))
+
+
+def floored_table(prior: AmplitudePrior, least_snr: float) -> Table:
+    """The table of the sources above an optimal SNR."""
+    prior = prior._replace(least_snr=least_snr)
+    return Table(prior, tabulate(prior, prior.top, 1, 1, False).astype(np.float32))
+
+
+def share_above(prior: AmplitudePrior, amplitudes: Floats) -> Floats:
+    """The prior's probability above each of `amplitudes`."""
+    depths = np.linspace(0, np.log(prior.top / prior.bottom), len(prior.above))
+    return np.interp(np.log(prior.top / amplitudes), depths, prior.above)
+
+
+def ln_density(prior: AmplitudePrior, amplitudes: Floats) -> Floats:
+    """Of the prior, per unit of ln amplitude."""
+    step = 5 * _LN_STEP
+    lower, upper = (share_above(prior, amplitudes * np.exp(s)) for s in (-step, step))
+    return np.log(np.maximum(lower - upper, 1e-300) / (2 * step))
 
 
 def _sobol(log2_count: int) -> Integers:
@@ -135,16 +160,25 @@ def write_tables(path: Path, tables: Tables) -> None:
         put_array(file, "sobol", tables.sobol)
         put_array(file, "zeniths", tables.amplitudes.zeniths)
         put_array(file, "orientations", tables.amplitudes.orientations)
-        for name in ("intrinsic", "observed"):
+        for name in _TABLES:
             prior, residual = getattr(tables.amplitudes, name)
             put_array(file, f"{name}/range", [prior.top, prior.bottom])
             put_array(file, f"{name}/cumulative", [prior.above, prior.power])
             put_array(file, f"{name}/residual", residual)
+        for name, (prior, residual) in zip(_TABLES, tables.floored or (), strict=False):
+            put_array(file, f"{name}/least_snr", prior.least_snr)
+            put_array(file, f"{name}/floored", residual)
+        if tables.bank:
+            put_bank(file.create_group("bank"), tables.bank)
 
 
 def _read_table(group: h5py.Group) -> Table:
     (top, bottom), (above, power) = group["range"][()], group["cumulative"][()]
     return Table(AmplitudePrior(top, bottom, above, power), group["residual"][()])
+
+
+def _read_floored(group: h5py.Group, table: Table) -> Table:
+    return Table(table.prior._replace(least_snr=group["least_snr"][()]), group["floored"][()])
 
 
 def read_tables(path: Path) -> Tables:
@@ -156,4 +190,10 @@ def read_tables(path: Path) -> Tables:
             file["orientations"][()],
         )
         quantiles = {name: np.array(q) for name, q in get_json(file, "quantiles").items()}
-        return Tables(quantiles, amplitudes, file["sobol"][()])
+        bank, floored = get_bank(file["bank"]) if "bank" in file else None, None
+        if "floored" in file["intrinsic"]:
+            floored = (
+                _read_floored(file["intrinsic"], amplitudes.intrinsic),
+                _read_floored(file["observed"], amplitudes.observed),
+            )
+        return Tables(quantiles, amplitudes, file["sobol"][()], bank, floored)

@@ -14,23 +14,38 @@ from gwodds.evidences.result import Evidence
 from gwodds.evidences.tuned.draws import draw_samples
 from gwodds.evidences.tuned.marginal import Filter, MarginalLikelihood
 from gwodds.evidences.tuned.matched_filter import MatchedFilter
+from gwodds.evidences.tuned.placement import PlacedBank, place_bank
 from gwodds.evidences.tuned.prior_tables import Tables
+from gwodds.evidences.tuned.samplers.cells import placed_sample
 from gwodds.evidences.tuned.samplers.checkpoint import Checkpoint
-from gwodds.evidences.tuned.samplers.importance import importance_sample
+from gwodds.evidences.tuned.samplers.exploration import TOO_LOUD
+from gwodds.evidences.tuned.samplers.importance import LOOSEST, importance_sample
 from gwodds.evidences.tuned.samplers.integral import Integral
 from gwodds.evidences.tuned.samplers.proposal import Gaussians
 from gwodds.evidences.tuned.template_batch import TemplateBatch
-from gwodds.evidences.tuned.templates import Nodes, template_space
+from gwodds.evidences.tuned.templates import (
+    LEAST_PILOT,
+    MOST_PILOT,
+    Nodes,
+    TemplateSpace,
+    template_space,
+)
 from gwodds.io.digests import derive_seed
 from gwodds.model.families import source_family
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 from gwodds.model.hypotheses import Hypothesis
-from gwodds.sampling_weights import effective_size, resample
+from gwodds.sampling_weights import effective_size, ln_sum, normalised, resample
 from gwodds.segments.segment import Segment, Window
 
 ACCURATE_SNR = 100.0
 """The network SNR up to which the likelihood's interpolations stay within a sampler's error."""
 
+
+SNR_COLUMNS = "optimal_snr", "ln_snr_density"
+"""Of each sample: its optimal SNR, and the prior's density in ln SNR given the template."""
+_LOCATING, _LEAST_MARGIN = 0.15, 0.01
+_DISCORD = 4.0
+"""The errors by which dynesty must fall short of importance sampling to have missed a peak."""
 
 FilterFactory = Callable[[Segment, Sequence[str], Sequence[Window], Nodes], Filter]
 """Makes the filter of a segment's detectors around some windows, for templates on some nodes."""
@@ -54,6 +69,58 @@ def marginal_likelihood(
     return MarginalLikelihood(filter_for, detectors, segment.windows, space, tables.amplitudes)
 
 
+def placed_bank(
+    space: TemplateSpace, tables: Tables, settings: EvidenceConfig
+) -> PlacedBank | None:
+    """The bank to sample through, or None where quasi-random ones serve."""
+    most = {"placed": 0, None: LEAST_PILOT, "random": MOST_PILOT}[settings.bank]
+    if space.pilot_size <= (most if space.family.oriented else MOST_PILOT):
+        return None
+    return tables.bank or place_bank(space)
+
+
+def _nested(
+    likelihood: MarginalLikelihood, settings: EvidenceConfig, seed: int, saved: Checkpoint | None
+) -> Integral:
+    from gwodds.evidences.tuned.samplers.nested import nested_sample  # dynesty imports slowly
+
+    return nested_sample(likelihood, settings.live_points, seed, saved)
+
+
+def _through_bank(
+    likelihood: MarginalLikelihood,
+    bank: PlacedBank,
+    settings: EvidenceConfig,
+    seed: int,
+    checkpoint: Checkpoint | None,
+) -> Integral:
+    """The bank finds the peaks for either sampler.
+
+    dynesty's live points could miss a light binary's, so they start in the range of the first
+    parameter that holds the posterior. Importance sampling adds the little that lies outside it.
+    """
+    nested = settings.sampler == "dynesty"
+    found = placed_sample(likelihood, bank, _LOCATING if nested else settings.target_error, seed)
+    if not nested and found.error <= max(2 * settings.target_error, LOOSEST):
+        return found
+    if found.warnings or found.ln_value > TOO_LOUD**2 / 2:
+        return replace(found, warnings=(*found.warnings, *[notes.WOULD_STALL] * nested))
+    places = likelihood.space.positions(found.batch.templates)
+    weights = normalised(found.ln_weights)
+    low, high = np.quantile(places, [0.002, 0.998], weights=weights, method="inverted_cdf")
+    margin = max((high - low) / 2, _LEAST_MARGIN)
+    low, high = max(low - margin, 0), min(high + margin, 1)
+    inside = _nested(
+        likelihood.on(likelihood.space.narrowed(low, high)), settings, seed, checkpoint
+    )
+    ln_outside = ln_sum(found.ln_weights[(places < low) | (places > high)])
+    ln_outside += found.ln_value - ln_sum(found.ln_weights)
+    ln_value = float(np.logaddexp(inside.ln_value, ln_outside))
+    if ln_value < found.ln_value - _DISCORD * np.hypot(inside.error, found.error):
+        return replace(found, warnings=(*found.warnings, notes.MISSED_PEAK))
+    return replace(inside, ln_value=ln_value, calls=inside.calls + found.calls)
+
+
 def tuned_evidences(
     segment: Segment,
     hypothesis: Hypothesis,
@@ -74,23 +141,20 @@ def tuned_evidences(
     attempts: Iterator[tuple[int, Integral | None]] = (
         (w, None) for w in range(len(segment.windows))
     )
-    if settings.sampler == "importance":
+    bank = placed_bank(likelihood.space, tables, settings)
+    if settings.sampler == "importance" and not bank:
         seeds = derive_seed(seed), derive_seed(seed, segment.name), own_seed
         attempts = importance_sample(likelihood, settings.target_error, *seeds)
     found = {}
     for index, integral in attempts:
         window = segment.windows[index]
         alone, window_seed = likelihood.for_window(window), derive_seed(own_seed, index)
-        if integral is None:
-            from gwodds.evidences.tuned.samplers.nested import (
-                nested_sample,  # dynesty imports slowly
-            )
-
-            path = place(window)
-            checkpoint = (
-                Checkpoint(path.with_suffix(".h5"), settings.checkpoint_seconds) if path else None
-            )
-            integral = nested_sample(alone, settings.live_points, window_seed, checkpoint)
+        path = place(window)
+        checkpoint = path and Checkpoint(path.with_suffix(".h5"), settings.checkpoint_seconds)
+        if bank:
+            integral = _through_bank(alone, bank, settings, window_seed, checkpoint)
+        elif integral is None:
+            integral = _nested(alone, settings, window_seed, checkpoint)
         caveats = list(integral.warnings)
         if (settings.sampler, integral.sampler) == ("importance", "dynesty"):
             caveats.append(notes.HANDED_OVER)
@@ -98,6 +162,8 @@ def tuned_evidences(
         rows, repeats = resample(integral.ln_weights, settings.samples, rng)
         samples = draw_samples(alone, integral.batch[rows], repeats, rng)
         snr = float(np.median(samples.pop("matched_filter_snr")))
+        if not bank:  # Files of the paper's model hold the same columns in every release.
+            samples = {name: each for name, each in samples.items() if name not in SNR_COLUMNS}
         if snr > 1.05 * ACCURATE_SNR:
             caveats.append(notes.too_loud(snr, ACCURATE_SNR))
         found[index] = replace(

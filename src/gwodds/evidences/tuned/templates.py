@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from gwodds.errors import InputError
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
 from gwodds.model.families import Waveforms
 
+LEAST_PILOT, MOST_PILOT = 2**8, 2**13
+"""The sizes of quasi-random pilot banks. A prior that needs more gets a placed bank."""
 _INTERPOLATION_ERROR = 5e-4
 """Relative to the waveform. It moves ln L by about this times the SNR."""
 
@@ -80,7 +83,8 @@ class TemplateSpace:
         self._ln_density = np.log(np.diff(QUANTILES) / np.diff(self._axes[0]))
         self.nodes = self._enough_nodes()
         wanted = family.pilot_size(self._limits(0), self._limits(-1))
-        self.pilot_size = int(2 ** np.clip(np.ceil(np.log2(max(wanted, 1)) - 1e-6), 8, 13))
+        self.pilot_size = int(2 ** np.ceil(np.log2(max(wanted, LEAST_PILOT)) - 1e-6))
+        """Random templates enough to show a peak."""
 
     def _limits(self, end: int) -> Mapping[str, float]:
         return dict(zip(self.family.shape_parameters, self._quantiles[:, end], strict=True))
@@ -108,15 +112,39 @@ class TemplateSpace:
             "(evidence.likelihood: full)"
         )
 
+    def node_weights(self, psd: Floats) -> Floats:
+        """For a PSD on the band: what turns squared amplitudes into a squared norm."""
+        nodes, step = self.nodes, self.band[1] - self.band[0]
+        around = nodes.first[:, None] + np.arange(4)
+        weights = np.bincount(around.ravel(), (4 * step * nodes.weights / psd[:, None]).ravel())
+        return np.maximum(weights, 0)
+
+    def narrowed(self, low: float, high: float) -> "TemplateSpace":
+        """The part between two points of the first axis. Its prior keeps its share of the whole."""
+        part = copy(self)
+        part._axes, rows = self._axes.copy(), [0, *self._free[:1]]
+        part._axes[rows] = (self._axes[rows] - low) / (high - low)
+        part._ln_density = self._ln_density + np.log(high - low)
+        part.pilot_size = LEAST_PILOT
+        return part
+
+    def positions(self, templates: Templates) -> Floats:
+        """Along the first axis."""
+        row = self._free[0] if len(self._free) else 0
+        return np.interp(templates.parameters[:, row], self._quantiles[row], self._axes[row])
+
     def ln_prior(self, points: Floats) -> Floats:
         cell = np.searchsorted(self._axes[0], points[:, 0]) - 1
         return self._ln_density[np.clip(cell, 0, len(self._ln_density) - 1)]
 
     def templates(self, points: Floats) -> Templates:
+        return self.templates_at(self.parameters(points))
+
+    def parameters(self, points: Floats) -> Floats:
         parameters = np.tile(self._quantiles[:, 0], (len(points), 1))
         for axis, row in enumerate(self._free):
             parameters[:, row] = np.interp(points[:, axis], self._axes[row], self._quantiles[row])
-        return self.templates_at(parameters)
+        return parameters
 
     def templates_at(self, parameters: Floats) -> Templates:
         shapes = self.family.amplitude_and_cycles(parameters, self.nodes.frequencies)

@@ -11,13 +11,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gwodds.errors import InputError, did_you_mean
-from gwodds.model.families import binary, sine_gaussian
+from gwodds.model.families import binary, blip, scattering, sine_gaussian
 from gwodds.model.families.family import Burst, GlitchFamily, Waveforms
 
 __all__ = ["BINARY", "BUILT_IN", "Burst", "GlitchFamily", "Waveforms"]
 
 BINARY = binary.FAMILY
-BUILT_IN: tuple[GlitchFamily, ...] = (BINARY, sine_gaussian.FAMILY)
+BUILT_IN: tuple[GlitchFamily, ...] = (BINARY, sine_gaussian.FAMILY, blip.FAMILY, scattering.FAMILY)
 """In the order of their hypotheses, on which stored results depend: add new ones at the end."""
 
 _RESERVED = {

@@ -122,6 +122,10 @@ class Burst(GlitchFamily):
 
     amplitude_parameter: ClassVar[str] = "amplitude"
     oriented: ClassVar[bool] = False
+    smooth: ClassVar[bool] = True
+    """Whether the spectrum can be interpolated from a few frequencies."""
+    harmonics: ClassVar[tuple[float, ...]] = ()
+    """Factors on the first shape parameter at which fainter companions may lie."""
 
     def __post_init__(self) -> None:
         count = len(self.shape_parameters)
@@ -148,17 +152,17 @@ class Burst(GlitchFamily):
     def pilot_size(self, lowest: Mapping[str, float], highest: Mapping[str, float]) -> float:
         return self.templates(lowest, highest)
 
-    def _spectra(self, parameters: Floats, frequencies: Floats) -> np.ndarray:
+    def spectra(self, parameters: Floats, frequencies: Floats) -> np.ndarray:
         columns = dict(zip(self.shape_parameters, parameters.T[..., None], strict=True))
         return self.spectrum(frequencies, **columns)
 
     def waveforms(self, parameters: Floats, frequencies: Floats) -> Complexes:
-        return self._spectra(parameters, frequencies).astype(complex)
+        return self.spectra(parameters, frequencies).astype(complex)
 
     def amplitude_and_cycles(
         self, parameters: Floats, frequencies: Floats
     ) -> tuple[Floats, Floats]:
-        spectra = self._spectra(parameters, frequencies)
+        spectra = self.spectra(parameters, frequencies)
         if np.iscomplexobj(spectra):
             return np.abs(spectra), np.unwrap(np.angle(spectra)) / (2 * np.pi)
         return spectra, np.zeros_like(spectra)

@@ -32,6 +32,8 @@ class AmplitudePrior(NamedTuple):
     """The probability above each cell edge."""
     power: Floats
     """The part of the mean of (A / top)² that comes from above each cell edge."""
+    least_snr: float = 0.0
+    """Sources of a lower optimal SNR are left out of the integral."""
 
 
 class Table(NamedTuple):
@@ -63,11 +65,12 @@ def cells_per_efold(prior: AmplitudePrior) -> float:
 def _quadrature(prior: AmplitudePrior, rho: float, norm: float, nodes: Floats | None) -> float:
     """exp(residual). `nodes` gets the running sum from the loud end, and the prior's with it."""
     norm = max(norm, 1e-9 / prior.top)
-    nearest = min(max(rho, norm * prior.bottom), norm * prior.top)
+    faintest = min(max(norm * prior.bottom, prior.least_snr), norm * prior.top)
+    nearest = min(max(rho, faintest), norm * prior.top)
     gap = abs(rho - nearest)
     reach = 80.0 / (math.sqrt(gap * gap + 80.0) + gap)  # the Gaussian falls by e⁻⁴⁰
     high = math.sqrt(min(nearest + reach, norm * prior.top))
-    low = math.sqrt(max(nearest - reach, norm * prior.bottom))
+    low = math.sqrt(max(nearest - reach, faintest))
     density = cells_per_efold(prior)
     total, upper = 0.0, high * high
     start = density * math.log(norm * prior.top / upper)
@@ -118,7 +121,7 @@ def draw_amplitude(prior: AmplitudePrior, nodes: Floats, uniform: float) -> floa
 
 @inline
 def _leading(prior: AmplitudePrior, rho: float, norm: float) -> float:
-    gap = rho - min(max(rho, norm * prior.bottom), norm * prior.top)
+    gap = rho - min(max(rho, norm * prior.bottom, prior.least_snr), norm * prior.top)
     return 0.5 * (rho - gap) * (rho + gap)
 
 
@@ -179,6 +182,15 @@ def tabulate(
             values[i, j] = _residual(prior, rho, norm) + (
                 _leading(prior, rho, norm) if whole else 0.0
             )
+    return values
+
+
+@kernel
+def integrate_amplitudes(prior: AmplitudePrior, rho: Floats, norm: float) -> Floats:
+    """F for each ρ, without a table."""
+    values = np.empty(len(rho))
+    for i in range(len(rho)):
+        values[i] = _leading(prior, rho[i], norm) + _residual(prior, rho[i], norm)
     return values
 
 

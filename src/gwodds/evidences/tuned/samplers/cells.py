@@ -15,7 +15,7 @@ from gwodds.arrays import Floats, Integers
 from gwodds.evidences.tuned.placement import MISMATCH, PlacedBank
 from gwodds.evidences.tuned.samplers.bank import BANK_DIRECTIONS
 from gwodds.evidences.tuned.samplers.exploration import Explorer, Survey
-from gwodds.evidences.tuned.samplers.importance import adapt, tolerance
+from gwodds.evidences.tuned.samplers.importance import climb, tolerance
 from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
 from gwodds.evidences.tuned.templates import TemplateSpace
@@ -152,10 +152,8 @@ def survey(likelihood: Integrand, cells: Cells, rng: np.random.Generator) -> Flo
     return likelihood.score(batch).ln_likelihood
 
 
-def placed_sample(
-    likelihood: Integrand, bank: PlacedBank, target: float, seed: int
-) -> Integral | None:
-    """The integral over the only window, or None where its error is out of reach."""
+def placed_sample(likelihood: Integrand, bank: PlacedBank, target: float, seed: int) -> Integral:
+    """The integral over the only window. Its error shows if the target was out of reach."""
     rng, cells = np.random.default_rng([seed, 3]), cells_of(likelihood.space, bank)
 
     def shortfall(members: Members) -> float:
@@ -167,5 +165,7 @@ def placed_sample(
     chances = cells.chances(survey(likelihood, cells, rng))
     counts = _FIRST_DRAWS, max(_MOST_DRAWS, int(4 / target**2))
     members, enough = settle(likelihood, cells, chances, counts, shortfall, rng)
-    found = members.integral(cells) if enough else adapt(members.explorer(likelihood, cells, rng), target)
-    return found and replace(found, calls=found.calls + len(bank))
+    found = members.integral(cells)
+    if not enough:
+        found = climb(members.explorer(likelihood, cells, rng), target)
+    return replace(found, calls=found.calls + len(bank))

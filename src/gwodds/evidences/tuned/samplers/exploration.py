@@ -7,6 +7,8 @@ high weight marks a place that is both likely and little explored. This is popul
 2012).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
@@ -27,24 +29,47 @@ _GUIDED_SNR = 9.0
 """Above this, a network's posterior may sit on a small part of its ring on the sky."""
 _DOMINANCE = 5.0
 """A lead in ln B, of 150 to 1, from which glitches rather than a signal decide the odds."""
-_TOO_LOUD = 150.0
+TOO_LOUD = 150.0
 """The SNR from which dynesty would stall, and the likelihood is no longer accurate."""
 _WIDTHS = ((0.8, 0.2), (1.0, 0.45), (2.0, 1.0))
 """Of each mixture: across the metric's valley in its own units, and in the posterior's."""
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The points from which an exploration starts."""
+
+    points: Floats
+    ln_prior: Floats
+    scores: Scores
+    coverage: Floats
+    """The number of such points per unit volume, at each."""
+    size: int
+    """The same on average, which stands in for it elsewhere."""
+
+
+def random_survey(likelihood: Integrand, pilot: Scores, rng: np.random.Generator) -> Survey:
+    """The pilot bank, and the quasi-random templates that follow it."""
+    space = likelihood.space
+    size = _SURVEY * space.pilot_size
+    banks = pilot_bank(space), fixed_bank(space, space.pilot_size, size)
+    return Survey(
+        np.vstack([bank.points for bank in banks]),
+        np.concatenate([bank.ln_prior for bank in banks]),
+        Scores.join([pilot, *score_bank(likelihood, banks[1], rng)]),
+        np.full(size, float(size)),
+        size,
+    )
+
+
 class Explorer:
     """All the points tried in one window."""
 
-    def __init__(self, likelihood: Integrand, pilot: Scores, rng: np.random.Generator) -> None:
+    def __init__(self, likelihood: Integrand, survey: Survey, rng: np.random.Generator) -> None:
         self._likelihood, self._rng = likelihood, rng
-        space = likelihood.space
-        self._surveyed = self.calls = _SURVEY * space.pilot_size
-        banks = pilot_bank(space), fixed_bank(space, space.pilot_size, self._surveyed)
-        self._points = np.vstack([bank.points for bank in banks])
-        self._ln_prior = np.concatenate([bank.ln_prior for bank in banks])
-        self._scores = Scores.join([pilot, *score_bank(likelihood, banks[1], rng)])
-        self._coverage = np.full(self._surveyed, float(self._surveyed))
+        self._surveyed, self.calls = survey.size, len(survey.points)
+        self._points, self._ln_prior = survey.points, survey.ln_prior
+        self._scores, self._coverage = survey.scores, survey.coverage
         self._proposals: list[tuple[Proposal, int]] = []
         self._metrics: dict[int, Floats] = {}
         self.directions = 16 * len(likelihood.detectors)
@@ -71,7 +96,7 @@ class Explorer:
     @property
     def rough(self) -> bool:
         """Whether a precise ln B is neither within reach nor of any use."""
-        return self.glitches_dominate or bool(self._scores.snr.max() > _TOO_LOUD)
+        return self.glitches_dominate or bool(self._scores.snr.max() > TOO_LOUD)
 
     def draw(self, proposal: Proposal, count: int) -> tuple[TemplateBatch, Floats]:
         """Try `count` fresh points; return their batch and their weights under `proposal` alone."""
@@ -177,8 +202,8 @@ def explore_if_loud(likelihood: Integrand, rng: np.random.Generator) -> Explorer
     """Explore the only window if it is so loud that dynesty needs guides, or would stall."""
     (pilot,) = score_bank(likelihood, pilot_bank(likelihood.space), rng)
     snr = pilot.snr[np.argmax(pilot.ln_likelihood)]
-    if snr < (_TOO_LOUD if likelihood.exact else _GUIDED_SNR):
+    if snr < (TOO_LOUD if likelihood.exact else _GUIDED_SNR):
         return None
-    explorer = Explorer(likelihood, pilot, rng)
+    explorer = Explorer(likelihood, random_survey(likelihood, pilot, rng), rng)
     explorer.explore(1.0)
     return explorer

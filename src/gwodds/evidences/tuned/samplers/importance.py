@@ -17,7 +17,7 @@ from gwodds.evidences.tuned.samplers.bank import (
     production_banks,
     score_bank,
 )
-from gwodds.evidences.tuned.samplers.exploration import Explorer
+from gwodds.evidences.tuned.samplers.exploration import Explorer, random_survey
 from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
 from gwodds.sampling_weights import ln_sum, relative_error
@@ -28,7 +28,7 @@ _QUASI_GAIN = 0.6
 """The most that a bank's variance is, in practice, beside that of independent draws."""
 _LEAST_DRAWS, _MOST_DRAWS = 320, 20_000
 """Fewer give no reliable error; with more, dynesty is the cheaper way."""
-_LOOSEST = 0.3
+LOOSEST = 0.3
 """The largest error that is accepted. Beyond it, the estimate of the error itself fails."""
 _MOST_FILTERED = 2048
 """The largest bank whose matched filter is kept in memory for the posterior samples."""
@@ -41,7 +41,7 @@ def tolerance(target: float, ln_value: float, ln_incoherent: float) -> float:
     loosens as the square root of its disadvantage.
     """
     shortfall = np.clip(max(ln_incoherent - 2, 0) - ln_value, 0, 20)
-    return min(target * float(np.exp(shortfall / 2)), max(target, _LOOSEST))
+    return min(target * float(np.exp(shortfall / 2)), max(target, LOOSEST))
 
 
 def _plan(likelihood: Integrand, pilot: Scores, target: float) -> tuple[float, float]:
@@ -92,6 +92,18 @@ def _from_bank(
 
 def adapt(explorer: Explorer, target: float) -> Integral | None:
     """One window's integral from an adapted proposal, or None if it cannot meet its error."""
+    return next((found for found, settled in _attempts(explorer, target) if settled), None)
+
+
+def climb(explorer: Explorer, target: float) -> Integral:
+    """As `adapt`, but the last attempt stands if none meets its error."""
+    for found, settled in _attempts(explorer, target):
+        if settled:
+            return found
+    return found
+
+
+def _attempts(explorer: Explorer, target: float) -> Iterator[tuple[Integral, bool]]:
     for _ in range(3):
         proposal, needed = explorer.explore(
             tolerance(target, explorer.ln_value, explorer.ln_incoherent)
@@ -110,14 +122,11 @@ def adapt(explorer: Explorer, target: float) -> Integral | None:
             )
             count += extra
             error = relative_error(ln_weights, count)
-        if error <= allowed or rough:
-            ln_value, calls = ln_sum(ln_weights) - np.log(count), explorer.calls
-            return Integral(
-                ln_value, error, batch, ln_weights, calls, "importance",
-                (notes.ROUGH,) if error > allowed and explorer.glitches_dominate else (),
-            )  # fmt: skip
+        ln_value, calls = ln_sum(ln_weights) - np.log(count), explorer.calls
+        caveats = (notes.ROUGH,) if error > allowed and explorer.glitches_dominate else ()
+        found = Integral(ln_value, error, batch, ln_weights, calls, "importance", caveats)
+        yield found, error <= allowed or rough
         explorer.directions *= 3
-    return None
 
 
 def importance_sample(
@@ -137,4 +146,5 @@ def importance_sample(
     for window in sorted(left):
         alone = likelihood.for_window(likelihood.windows[window])
         own_rng = np.random.default_rng([seed, 1, window])
-        yield window, adapt(Explorer(alone, pilots[window], own_rng), target)
+        survey = random_survey(alone, pilots[window], own_rng)
+        yield window, adapt(Explorer(alone, survey, own_rng), target)

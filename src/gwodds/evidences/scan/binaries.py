@@ -1,0 +1,294 @@
+"""Binaries in a scan: the first pass of the placed bank, and the evidences that it leads to.
+
+Draws favour the binaries that the published population would show, and their weights undo that. So
+the population decides only where the effort goes, and any other can be put in its place.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import lal
+import numpy as np
+
+from gwodds.arrays import Complexes, Floats
+from gwodds.evidences.scan import bank_filter
+from gwodds.evidences.scan.fits import Fit, filter_data
+from gwodds.evidences.scan.lanes import WIDTH, aligned
+from gwodds.evidences.tuned import geometry
+from gwodds.evidences.tuned.draws import draw_samples
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.matched_filter import MatchedFilter
+from gwodds.evidences.tuned.placement import place_bank, reference_noise
+from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables, share_above
+from gwodds.evidences.tuned.samplers.cells import Cells, Members, settle, survey
+from gwodds.evidences.tuned.samplers.importance import climb
+from gwodds.evidences.tuned.template_batch import TemplateBatch
+from gwodds.evidences.tuned.templates import Templates, template_space
+from gwodds.evidences.window_table import LN_WEIGHT
+from gwodds.model.families.binary import Binary
+from gwodds.model.mergers import LEAST_SNR, ln_merger_density
+from gwodds.sampling_weights import ln_sum, normalised, resample
+from gwodds.segments.conditioning.stretch import View
+from gwodds.segments.segment import Window
+from gwodds.segments.whitened import Grid
+
+CELL = 1 / 16
+"""Seconds over which the first pass keeps each template's greatest ρ²."""
+_RATE = 8 * bank_filter.GROUP / CELL
+LEAD, TRAIL = 1 / 4, 1 / 8
+"""The shares of a block before and after the times that it searches. The first pass leaves out what
+a template does before its lead: 7% of ρ² at a chirp mass of 5 in O3, and none from 12."""
+_SLOPE = 0.45
+"""Of ln L against ρ² near the threshold: a half, less the narrowing of the peak."""
+_HEDGE = 0.15
+"""The share of draws that ignore the population, and serve binary-shaped glitches too."""
+_RESPONSES = (0.1, 0.3, 0.5, 0.7)
+"""Antenna responses at which a merger's distance is tried, to see how many would be visible."""
+_NETWORK_GAIN = np.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to work on one evidence."""
+
+    draws: tuple[int, int]
+    """The first and the most, from the bank's cells."""
+    samples: int
+    error: float
+
+
+class BinarySearch:
+    """Binaries under one prior, on one grid."""
+
+    def __init__(self, tables: Tables, approximant: str, grid: Grid) -> None:
+        self.tables, self._grid = tables, grid
+        self.space = template_space(Binary(approximant), tables, grid.frequencies[grid.in_band])
+        self.cells = Cells(self.space, tables.bank or place_bank(self.space))
+        self._amplitudes = tables.amplitudes
+        if tables.floored:
+            intrinsic, observed = tables.floored
+            self._amplitudes = replace(tables.amplitudes, intrinsic=intrinsic, observed=observed)
+        weights = self.space.node_weights(reference_noise().at(self.space.band))
+        power = self.cells.templates.amplitude**2 * weights
+        sigma = _NETWORK_GAIN * np.sqrt(power.sum(axis=1))
+        self._ln_visible = self._ln_visible_share(sigma)
+        self.cells.emphasise(self._ln_expected(sigma[self.cells.bank.cells]))
+        self._ln_favour = self.cells.ln_emphasis - self._ln_visible[self.cells.bank.cells]
+        frequencies, shares = self.space.nodes.frequencies, power / power.sum(axis=1, keepdims=True)
+        bandwidth = np.sqrt(shares @ frequencies**2 - (shares @ frequencies) ** 2)
+        # A wider band narrows the peak in time, and in the delay between detectors.
+        self._ln_sharpness = -1.5 * np.log(bandwidth / np.median(bandwidth))
+
+    def _ln_visible_share(self, sigma: Floats) -> Floats:
+        prior = self.tables.amplitudes.observed.prior
+        return np.log(share_above(prior, LEAST_SNR / np.maximum(sigma, 1e-30)) + 1e-12)
+
+    def _ln_expected(self, sigma: Floats) -> Floats:
+        """The visible mergers at each member over the prior's density there, with a mean of 1."""
+        shapes = self.space.parameters(self.cells.bank.pool).T
+        samples = dict(zip(self.space.family.shape_parameters, shapes, strict=True))
+        ln_prior = np.zeros(len(sigma))
+        for name, values in samples.items():
+            quantiles = self.tables.quantiles[name][::16]
+            if quantiles[0] < quantiles[-1]:
+                slopes = np.diff(QUANTILES[::16]) / np.maximum(np.diff(quantiles), 1e-12)
+                ln_prior += np.log(slopes[np.searchsorted(quantiles[1:-1], values)])
+        responses, expected = self.tables.amplitudes.orientations[0], np.zeros(len(sigma))
+        for response in _RESPONSES:
+            distance = np.maximum(response * sigma / LEAST_SNR, 1.0)
+            ln_density = ln_merger_density(samples | {"luminosity_distance": distance})
+            expected += np.exp(ln_density - ln_prior) * sigma * np.mean(responses > response)
+        expected /= expected @ normalised(self.cells.ln_prior) + 1e-300
+        return np.log((1 - _HEDGE) * expected + _HEDGE)
+
+    @cached_property
+    def _in_lanes(self) -> tuple[Floats, Floats]:
+        """The bank's amplitudes and phases by chunk, node and lane, without what a block lacks."""
+        templates, frequencies = self.cells.templates, self.space.nodes.frequencies
+        before = np.gradient(templates.cycles, frequencies, axis=1) / self._grid.duration
+        fade = np.minimum.accumulate(np.clip(10 * (1 - before / LEAD) + 1, 0, 1)[:, ::-1], axis=1)
+        return _lanes(templates.amplitude * fade[:, ::-1]), _lanes(templates.cycles)
+
+    def _spectra(self, amplitude: Floats, cycles: Floats, out: Floats) -> None:
+        nodes = self.space.nodes
+        peaks = amplitude.max(axis=0) + 1e-300
+        scaled = np.where(amplitude > 1e-7 * peaks, amplitude / peaks, 0)
+        bank_filter.interpolate(scaled, cycles, nodes.first[: len(out)], self._weights, out)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return self.space.nodes.weights.astype(np.float32)
+
+    def first_pass(self, blocks: Sequence[View]) -> Floats:
+        """The network's ρ² of each template (rows), in each block and cell."""
+        plan = bank_filter.transform(round(self._grid.duration * _RATE))
+        bins, names = min(len(self.space.band), len(plan.places)), tuple(blocks[0].white)
+        data = np.array([[filter_data(each, name)[:bins] for name in names] for each in blocks])
+        baselines = (
+            geometry.network(names, bank_filter.GROUP / _RATE).baselines[0] if names[1:] else [0]
+        )
+        reaches = np.ceil(np.array(baselines) - 0.35).astype(int)
+        amplitudes, cycles = self._in_lanes
+        cells = round((1 - LEAD - TRAIL) * self._grid.duration / CELL)
+        powers = np.empty((len(amplitudes), len(blocks), cells, WIDTH), np.float32)
+        spectra, first = aligned(bins, 2), round(LEAD * len(plan.places))
+        for amplitude, phase, out in zip(amplitudes, cycles, powers, strict=True):
+            self._spectra(amplitude, phase, spectra)
+            bank_filter.coincide(spectra, data, plan, reaches, first, out)
+        by_cell = powers.transpose(1, 2, 0, 3).reshape(len(blocks), cells, -1)
+        return by_cell[..., : len(self.cells.bank)]
+
+    def ln_scores(self, powers: Floats) -> Floats:
+        """Each template's rough ln L, up to a constant, from its greatest ρ² in a window."""
+        return _SLOPE * powers + self._ln_sharpness
+
+    def prominence(self, powers: Floats) -> Floats:
+        """A rough B of each cell, up to a factor, from `first_pass`."""
+        weights = (self.cells.masses * np.exp(self._ln_sharpness)).astype(np.float32)
+        scaled = np.minimum(np.float32(_SLOPE) * powers, np.float32(80))
+        return (np.exp(scaled, out=scaled) @ weights).astype(float)
+
+    def likelihood(self, view: View, window: Window) -> MarginalLikelihood:
+        names = tuple(view.white)
+        matched = MatchedFilter(view.segment(window), names, [window], self.space.nodes)
+        return MarginalLikelihood(lambda _: matched, names, [window], self.space, self._amplitudes)
+
+    def surveyed(self, likelihood: MarginalLikelihood, rng: np.random.Generator) -> Floats:
+        """As `ln_scores`, where no first pass has seen these data."""
+        return survey(likelihood, self.cells, rng) - self._ln_visible
+
+    def ln_normalisation(self, view: View) -> float:
+        """What `Fit.ln_typical` is divided by, for the noise of this view."""
+        inverse = sum(each**2 for each in view.whitening.values()) * self._grid.duration / 4
+        weights = self.space.node_weights(1 / np.maximum(inverse, 1e-300))
+        sigma = np.sqrt(self.cells.templates.amplitude**2 @ weights)
+        return float(
+            np.log(self.cells.masses @ np.exp(self._ln_visible_share(sigma) - self._ln_visible))
+        )
+
+    def evidence(
+        self,
+        likelihood: MarginalLikelihood,
+        ln_scores: Floats,
+        effort: Effort,
+        ln_normalisation: float,
+        rng: np.random.Generator,
+    ) -> tuple[Fit, Members]:
+        """The evidence in the likelihood's detectors, and the draws from the cells behind it."""
+        cells = self.cells
+
+        def allowed(ln_value: float) -> float:
+            """A window that stays quiet, or is loud, moves less with its error."""
+            ln_b = ln_value - ln_normalisation
+            return effort.error * float(np.interp(ln_b, [-2, 1.5, 20, 40], [4, 1, 1, 2]))
+
+        def shortfall(members: Members) -> float:
+            favoured = members.ln_weights(cells) + self._ln_favour[members.rows]
+            return members.error(favoured) / allowed(ln_sum(favoured))
+
+        members, enough = settle(
+            likelihood, cells, cells.chances(ln_scores), effort.draws, shortfall, rng
+        )
+        batch, ln_favour = members.batch, self._ln_favour[members.rows]
+        ln_weights = members.ln_weights(cells)
+        error = members.error(ln_weights + ln_favour)
+        if not enough and ln_sum(ln_weights + ln_favour) > ln_normalisation + _WORTH_CLIMBING:
+            typical = ln_sum(ln_weights + ln_favour) - ln_sum(ln_weights)
+            found = climb(members.explorer(likelihood, cells, rng), allowed(ln_sum(ln_weights)))
+            batch, error = found.batch, found.error
+            ln_weights = found.ln_weights + found.ln_value - ln_sum(found.ln_weights)
+            ln_favour = np.full(len(ln_weights), typical)
+        fit = _fit(likelihood, batch, ln_weights, ln_favour, error, effort.samples, rng)
+        return replace(fit, ln_typical=fit.ln_typical - ln_normalisation), members
+
+    def in_one_detector(
+        self,
+        likelihood: MarginalLikelihood,
+        members: Members,
+        detector: str,
+        samples: int,
+        rng: np.random.Generator,
+    ) -> Fit:
+        """A binary-shaped glitch's evidence, from the draws and the filter of a network's."""
+        index = likelihood.detectors.index(detector)
+        alone = MarginalLikelihood(
+            lambda _: likelihood.filter,
+            (detector,),
+            likelihood.windows,
+            self.space,
+            self._amplitudes,
+        )
+        batch = members.batch if members.batch.series else likelihood.filtered(members.batch)
+        assert batch.series
+        own = (np.ascontiguousarray(each[:, index : index + 1]) for each in batch.series[:3])
+        batch = replace(batch, series=type(batch.series)(*own, batch.series.interpolator))  # type: ignore[call-arg]
+        ln_weights = members.ln_weights(self.cells, alone.score(batch).ln_likelihood)
+        ln_favour = -self._ln_visible[self.cells.bank.cells[members.rows]]
+        error = members.error(ln_weights + ln_favour)
+        return _fit(alone, batch, ln_weights, ln_favour, error, samples, rng)
+
+    def waveforms(self, view: View, samples: Mapping[str, Floats]) -> dict[str, Complexes]:
+        """The whitened waveform of each sample (rows) in each detector."""
+        shapes = np.column_stack([samples[name] for name in self.space.family.shape_parameters])
+        faces, seen = self._on_band(self.space.templates_at(shapes)), {}
+        cosine, times = np.cos(samples["theta_jn"]), samples["geocent_time"]
+        angles = samples["ra"], samples["dec"], samples["psi"], times
+        gain = np.exp(2j * samples["phase"]) / samples["luminosity_distance"]
+        for name, whitening in view.whitening.items():
+            site = lal.cached_detector_by_prefix[name]
+            plus, cross, delay = np.transpose(
+                [
+                    (
+                        *lal.ComputeDetAMResponse(
+                            site.response, ra, dec, psi, lal.GreenwichMeanSiderealTime(time)
+                        ),
+                        lal.TimeDelayFromEarthCenter(site.location, ra, dec, time),
+                    )
+                    for ra, dec, psi, time in zip(*(each.tolist() for each in angles), strict=True)
+                ]
+            )
+            response = gain * (plus * (1 + cosine**2) / 2 - 1j * cross * cosine)
+            seen[name] = (
+                faces * whitening * response[:, None] * view.phasor((times + delay)[:, None])
+            )
+        return seen
+
+    def _on_band(self, templates: Templates) -> Complexes:
+        parts, spectra = [], aligned(len(self.space.band), 2)
+        for amplitude, cycles in zip(
+            _lanes(templates.amplitude), _lanes(templates.cycles), strict=True
+        ):
+            self._spectra(amplitude, cycles, spectra)
+            parts.append(((spectra[:, 0] + 1j * spectra[:, 1]) * amplitude.max(axis=0)).T)
+        return np.vstack(parts)[: len(templates)]
+
+
+_WORTH_CLIMBING = 6.0
+"""The ln B from which a peak that the cells' members do not resolve is worth the cost."""
+
+
+def _lanes(values: Floats) -> Floats:
+    """Rows by template as chunks × columns × lanes, with the last row repeated to fill them."""
+    padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % WIDTH, axis=0)])
+    return np.ascontiguousarray(padded.reshape(-1, WIDTH, values.shape[1]).swapaxes(1, 2))
+
+
+def _fit(
+    likelihood: MarginalLikelihood,
+    batch: TemplateBatch,
+    ln_weights: Floats,
+    ln_favour: Floats,
+    error: float,
+    count: int,
+    rng: np.random.Generator,
+) -> Fit:
+    """Samples that follow the favoured weights, and carry the weight that undoes the favour."""
+    (window,) = likelihood.windows
+    rows, repeats = resample(ln_weights + ln_favour, count, rng)
+    samples = draw_samples(likelihood, batch[rows], repeats, rng, {LN_WEIGHT: -ln_favour[rows]})
+    ln_mean = ln_sum(samples[LN_WEIGHT]) - np.log(count)
+    samples[LN_WEIGHT] -= ln_mean
+    ln_favoured = ln_sum(ln_weights + ln_favour) + np.log(window.end - window.start)
+    snr = float(np.median(samples.pop("matched_filter_snr")))
+    return Fit(ln_favoured + ln_mean, error, snr, samples, ln_favoured)

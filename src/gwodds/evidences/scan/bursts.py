@@ -1,0 +1,306 @@
+"""Glitches that are a shape times a complex amplitude: their triggers, fits and evidences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from gwodds.arrays import Complexes, Floats
+from gwodds.evidences.scan import bank_filter
+from gwodds.evidences.scan.fits import Fit, filter_data, weighted_samples
+from gwodds.evidences.scan.lanes import WIDTH, aligned
+from gwodds.evidences.tuned.kernels.amplitude import draw_amplitudes, integrate_amplitudes
+from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
+from gwodds.model.families import Burst
+from gwodds.model.families.scattering import HARMONIC_POWER, HARMONIC_PROBABILITY
+from gwodds.sampling_weights import ln_sum, relative_error
+from gwodds.segments.conditioning.stretch import View
+from gwodds.segments.segment import Window
+from gwodds.segments.whitened import Grid
+
+TRIGGER_POWER = 12.0
+"""The ρ² from which a trigger is kept. A glitch of SNR 5 has none above it one time in twenty."""
+_RESOLVED_POWER = 42.0
+"""The ρ² up to which a sum over the bank resolves a peak."""
+_MOST_TRIGGERS = 2**18
+_SAMPLES_PER_CYCLE = 2
+"""Of z(t), at the templates' bandwidth: a peak of SNR 6 is then summed to 2%."""
+_STEPS, _DIFFERENCE = 12, 1e-4
+_TAILS, _WIDENING = 4, 1.25
+"""The degrees of freedom of the t distribution that is drawn from, and its scale over the fit's."""
+_PEAK_REACH = 6.0
+"""In those scales. Inside it the draws count, and outside it the bank."""
+
+
+@dataclass(frozen=True, eq=False)
+class Triggers:
+    """Loudest first, and then in no order."""
+
+    time: Floats
+    template: np.ndarray
+    power: Floats
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Triggers":
+        return Triggers(self.time[rows], self.template[rows], self.power[rows])
+
+    @staticmethod
+    def join(parts: Sequence["Triggers"]) -> "Triggers":
+        names = "time", "template", "power"
+        return Triggers(
+            *(np.concatenate([getattr(each, name) for each in parts]) for name in names)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A maximum of the likelihood."""
+
+    place: Floats
+    """A point of the prior's unit cube, and then the time from the view's start."""
+    precision: Floats
+    power: float
+    white: Complexes
+    """The waveform that fits best, with any harmonics that the data show."""
+    ln_integral: float
+    """By Laplace's approximation: B times the width of the window, in seconds."""
+
+
+class BurstSearch:
+    """One family under its prior, on one grid. Glitches below `least_snr` are left out."""
+
+    def __init__(self, family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0) -> None:
+        self.family, self._grid = family, grid
+        self._quantiles = np.array([tables.quantiles[name] for name in family.shape_parameters])
+        self._prior = tables.amplitudes.intrinsic.prior._replace(least_snr=least_snr)
+        lowest, highest = (
+            dict(zip(family.shape_parameters, self._quantiles[:, end], strict=True))
+            for end in (0, -1)
+        )
+        size = 2 ** int(np.ceil(np.log2(max(family.pilot_size(lowest, highest), 4 * WIDTH))))
+        self.points = (tables.sobol[:size, : len(self._quantiles)] + 0.5) / 2**30
+        self._band = grid.frequencies[grid.in_band]
+        self._rho = np.append(np.arange(0, 12, 0.05), np.geomspace(12, 0.9 * self._prior.top, 200))
+        self._rho = np.unique(self._rho)
+        self._residual = integrate_amplitudes(self._prior, self._rho, 1.0) - self._rho**2 / 2
+
+    def ln_marginal(self, power: Floats) -> Floats:
+        """ln L at this ρ², averaged over phase and amplitude. No glitch is too loud for it."""
+        return power / 2 + np.interp(np.sqrt(power), self._rho, self._residual)
+
+    def parameters(self, points: Floats) -> Floats:
+        columns = zip(points.T, self._quantiles, strict=False)
+        return np.column_stack([np.interp(each, QUANTILES, values) for each, values in columns])
+
+    def _shapes(self, parameters: Floats) -> np.ndarray:
+        return self.family.spectra(parameters, self._band)
+
+    @cached_property
+    def _bank(self) -> tuple[Floats, bank_filter.Transform]:
+        """The templates in lanes, on as few frequencies as hold them, and their transform."""
+        parameters = self.parameters(self.points)
+        probes = np.abs(self._shapes(parameters[:: max(len(parameters) // 256, 1)])) ** 2
+        beyond = np.cumsum(probes[:, ::-1], axis=1) / (probes.sum(axis=1, keepdims=True) + 1e-300)
+        bins = max(int(np.sum(beyond.max(axis=0) > 0.01)), 64)
+        oversampling = _SAMPLES_PER_CYCLE if self.family.smooth else 0.9
+        plan = bank_filter.transform(2 ** int(np.ceil(np.log2(oversampling * bins))))
+        bins = min(bins, len(plan.places))
+        bank = aligned(len(parameters) // WIDTH, bins, 2)
+        for chunk, rows in zip(bank, parameters.reshape(len(bank), WIDTH, -1), strict=True):
+            shapes = self._shapes(rows)[:, :bins]
+            shapes = shapes / (np.abs(shapes).max(axis=1, keepdims=True) + 1e-300)
+            shapes[np.abs(shapes) < 1e-6] = 0  # Subnormal numbers are slow.
+            chunk[:, 0], chunk[:, 1] = shapes.real.T, shapes.imag.T
+        return bank, plan
+
+    @property
+    def _spacing(self) -> float:
+        return self._grid.duration / len(self._bank[1].places)
+
+    def triggers(
+        self, view: View, detector: str, start: float, end: float, least: float = TRIGGER_POWER
+    ) -> Triggers:
+        """Every template's ρ² above `least`, at every sample of time from `start` up to `end`."""
+        bank, plan = self._bank
+        first, last = (int(np.ceil((t - view.start) / self._spacing)) for t in (start, end))
+        found = np.empty((_MOST_TRIGGERS, 3), np.float32)
+        data = filter_data(view, detector)[: bank.shape[1]]
+        count = bank_filter.find_triggers(bank, data, plan, (first, last), least, found)
+        sample, template, power = found[:count].T.astype(float)
+        return Triggers(view.start + sample * self._spacing, template.astype(int), power)
+
+    def ln_integrals(self, triggers: Triggers) -> Floats:
+        """Each trigger's part of B times the width of its window."""
+        return self.ln_marginal(triggers.power) + np.log(self._spacing / len(self.points))
+
+    def _unit(self, view: View, detector: str, places: Floats, ratio: float = 1.0) -> Complexes:
+        """Whitened waveforms of norm 1, or their harmonics at `ratio` times the frequency."""
+        parameters = self.parameters(places[:, :-1])
+        parameters[:, 0] *= ratio
+        whitening = view.whitening[detector]
+        shapes = self._shapes(parameters) * (whitening / whitening.max())
+        norms = np.linalg.norm(shapes, axis=1, keepdims=True)
+        shapes = (shapes / np.where(norms > 1e-12, norms, np.inf)).astype(np.complex64)
+        return shapes * view.phasor(view.start + places[:, -1:])
+
+    def _harmonics(
+        self, view: View, detector: str, places: Floats, power: Floats
+    ) -> tuple[Floats, Complexes | float]:
+        """What the harmonics add to ln L at each place, and their best fit at the first."""
+        total, white, variance = np.zeros(len(places)), 0.0, HARMONIC_POWER * power
+        for ratio in self.family.harmonics:
+            if ratio * self.parameters(places[:1, :-1])[0, 0] < self._band[0]:
+                continue
+            units = self._unit(view, detector, places, ratio)
+            z = units.conj() @ view.white[detector]
+            gain = np.abs(z) ** 2 / 2 * variance / (1 + variance) - np.log1p(variance)
+            present = np.log(HARMONIC_PROBABILITY) + gain
+            either = np.logaddexp(present, np.log1p(-HARMONIC_PROBABILITY))
+            total += either
+            shrinkage = np.exp(present[0] - either[0]) * variance[0] / (1 + variance[0])
+            white = white + shrinkage * z[0] * units[0]
+        return total, white
+
+    def climb(self, view: View, detector: str, triggers: Triggers) -> Peak:
+        """The peak nearest the first trigger, by damped Gauss–Newton steps."""
+        data, size = view.white[detector], len(self._quantiles)
+        place = np.append(self.points[triggers.template[0]], triggers.time[0] - view.start)
+        # The prior's own width keeps a direction that the data do not measure finite.
+        prior = np.diag([*[12.0] * size, 1e3])
+        best, damping = (-1.0, place, prior, data, np.zeros(size + 1)), 0.0
+        for _ in range(_STEPS):
+            steps = np.append(np.where(place[:-1] < 0.5, _DIFFERENCE, -_DIFFERENCE), 0)
+            unit, *moved = self._unit(view, detector, place + np.eye(size + 1, k=-1) * steps)
+            z = complex(np.vdot(unit, data))
+            gain = abs(z) ** 2 - best[0]
+            if gain > 0:
+                slopes = [(each - unit) / step for each, step in zip(moved, steps, strict=False)]
+                change = z * np.array([*slopes, -2j * np.pi * view.frequencies * unit])
+                change -= np.outer(change @ unit.conj(), unit)
+                precision = (change.conj() @ change.T).real + prior
+                best = abs(z) ** 2, place, precision, z * unit, (change.conj() @ data).real
+            if abs(gain) < 0.1:
+                break
+            damping = damping / 5 if gain > 0 else max(10 * damping, 0.3)
+            _, place, precision, _, gradient = best
+            outward = (place <= 0) & (gradient < 0) | (place >= 1) & (gradient > 0)
+            free = np.flatnonzero(~np.append(outward[:-1], False))
+            damped = (precision + damping * np.diag(np.diag(precision)))[np.ix_(free, free)]
+            place = place.copy()
+            place[free] += np.linalg.solve(damped, gradient[free])
+            place[:-1] = np.clip(place[:-1], 0, 1)
+        power, place, precision, white, _ = best
+        ln_harmonics, harmonics = self._harmonics(view, detector, place[None], np.array([power]))
+        ln_volume = -0.5 * np.linalg.slogdet(precision / (2 * np.pi))[1]
+        ln_integral = self.ln_marginal(np.array(power)) + ln_harmonics[0] + ln_volume
+        return Peak(place, precision, power, white + harmonics, float(ln_integral))
+
+    def from_triggers(
+        self, triggers: Triggers, window: Window, count: int, rng: np.random.Generator
+    ) -> Fit:
+        """The sum over the bank, from the `triggers` in a window where nothing is loud."""
+        ln_parts = np.append(self.ln_integrals(triggers), self._ln_below(window))
+        points = np.vstack([self.points[triggers.template], rng.random(self.points.shape[1])])
+        time, power = np.append(triggers.time, window.start), np.append(triggers.power, 0)
+        return self._fit(ln_parts, 0.3, points, time, np.sqrt(power), count, rng)
+
+    def _ln_below(self, window: Window) -> float:
+        """A typical share of what lies below the triggers, so that B is never 0."""
+        return float(self.ln_marginal(np.array(2.0)) + np.log(window.end - window.start))
+
+    def evidence(
+        self,
+        view: View,
+        detector: str,
+        window: Window,
+        counts: tuple[int, int],
+        rng: np.random.Generator,
+        least: float = TRIGGER_POWER,
+    ) -> Fit:
+        """From `counts[0]` draws around the highest peak, and the bank; with `counts[1]` samples."""
+        triggers = self.triggers(view, detector, window.start, window.end, least)
+        ln_parts = self.ln_integrals(triggers)
+        places = np.column_stack([self.points[triggers.template], triggers.time - view.start])
+        rho, peak, variance = np.sqrt(triggers.power), None, 0.0
+        if triggers.power[0] > _RESOLVED_POWER:
+            peak = self.climb(view, detector, triggers)
+            root = np.linalg.cholesky(peak.precision) / _WIDENING
+            beyond = np.linalg.norm((places - peak.place) @ root, axis=1) > _PEAK_REACH
+            drawn, ln_drawn, z = self._around(view, detector, window, peak, root, counts[0], rng)
+            triggers, ln_parts, places, rho = (e[beyond] for e in (triggers, ln_parts, places, rho))
+        ln_parts = np.append(ln_parts, self._ln_below(window))
+        places = np.vstack([places, [*rng.random(len(self._quantiles)), window.start - view.start]])
+        rho = np.append(rho, 0)
+        top = ln_parts.max()
+        by_template = np.bincount(np.append(triggers.template, 0), np.exp(ln_parts - top))
+        spread = relative_error(np.log(by_template + 1e-300), len(self.points))
+        sums = [(ln_sum(ln_parts), spread)]
+        if peak and len(drawn):
+            sums.append((ln_sum(ln_drawn), relative_error(ln_drawn, counts[0])))
+            ln_parts, places = np.append(ln_parts, ln_drawn), np.vstack([places, drawn])
+            rho = np.append(rho, np.abs(z))
+        for ln_value, error in sums:
+            variance += (np.exp(ln_value - ln_sum(ln_parts)) * error) ** 2
+        times = view.start + places[:, -1]
+        return self._fit(ln_parts, np.sqrt(variance), places[:, :-1], times, rho, counts[1], rng)
+
+    def _around(
+        self,
+        view: View,
+        detector: str,
+        window: Window,
+        peak: Peak,
+        root: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> tuple[Floats, Floats, Complexes]:
+        """Draws near a peak that lie in the prior, their parts of the integral, and z at each."""
+        size = len(peak.place)
+        normal = rng.standard_normal((count, size))
+        normal /= np.sqrt(rng.chisquare(_TAILS, (count, 1)) / _TAILS)
+        places, squares = peak.place + normal @ np.linalg.inv(root), np.sum(normal**2, axis=1)
+        times = view.start + places[:, -1]
+        inside = np.all(np.abs(places[:, :-1] - 0.5) <= 0.5, axis=1) & (squares <= _PEAK_REACH**2)
+        inside &= (window.start <= times) & (times <= window.end)
+        places, squares = places[inside], squares[inside]
+        if not len(places):
+            return places, np.empty(0), np.empty(0, complex)
+        ln_density = special.gammaln((_TAILS + size) / 2) - special.gammaln(_TAILS / 2)
+        ln_density += np.sum(np.log(np.diag(root) / np.sqrt(_TAILS * np.pi)))
+        ln_density -= (_TAILS + size) / 2 * np.log1p(squares / _TAILS)
+        chunks = np.array_split(places, -(-len(places) // 128))
+        z = np.concatenate(
+            [self._unit(view, detector, each).conj() @ view.white[detector] for each in chunks]
+        )
+        power = np.abs(z) ** 2
+        ln_likelihood = self.ln_marginal(power) + self._harmonics(view, detector, places, power)[0]
+        return places, ln_likelihood - ln_density - np.log(count), z
+
+    def _fit(
+        self,
+        ln_parts: Floats,
+        error: float,
+        points: Floats,
+        times: Floats,
+        rho: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Fit:
+        rows = weighted_samples(ln_parts, count, rng)
+        samples = dict(
+            zip(self.family.shape_parameters, self.parameters(points[rows]).T, strict=True)
+        )
+        amplitude = draw_amplitudes(self._prior, rho[rows], np.ones(count), rng.random(count))
+        samples |= {"amplitude": amplitude, "geocent_time": times[rows]}
+        return Fit(ln_sum(ln_parts), error, float(np.median(rho[rows])), samples)
+
+    def waveforms(self, view: View, detector: str, fit: Fit, rng: np.random.Generator) -> Complexes:
+        """Those of a fit's samples. Each phase is drawn here, given the data of `view`."""
+        columns = zip(self.family.shape_parameters, self._quantiles, strict=True)
+        points = [np.interp(fit.samples[name], values, QUANTILES) for name, values in columns]
+        places = np.column_stack([*points, fit.samples["geocent_time"] - view.start])
+        units, amplitude = self._unit(view, detector, places), fit.samples["amplitude"]
+        z = units.conj() @ view.white[detector]
+        phase = rng.vonmises(np.angle(z), np.abs(z) * amplitude)
+        return units * (amplitude * np.exp(1j * phase))[:, None]

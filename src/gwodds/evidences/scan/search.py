@@ -1,0 +1,374 @@
+"""Scan one stretch: take out its glitches, filter it, and score its places, loudest first."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.evidences.scan.binaries import CELL, LEAD, TRAIL, BinarySearch, Effort
+from gwodds.evidences.scan.bursts import BurstSearch, Triggers
+from gwodds.evidences.scan.fits import Fit
+from gwodds.evidences.scan.places import Explanation, Place, Searches
+from gwodds.evidences.scan.pursuit import Component, next_component, total
+from gwodds.evidences.stretch_file import ScannedStretch
+from gwodds.evidences.tuned.prior_tables import Tables
+from gwodds.evidences.window_table import LN_WEIGHT, Estimate, WindowTable
+from gwodds.io.digests import derive_seed
+from gwodds.model.families import BINARY, Burst, glitch_family
+from gwodds.model.hypotheses import SIGNAL, Hypothesis
+from gwodds.model.mergers import LEAST_SNR
+from gwodds.segments.conditioning.stretch import Stretch, View
+from gwodds.segments.segment import Window
+from gwodds.segments.whitened import Grid
+
+OVERLAP = 4.0
+"""Seconds beyond each end of a stretch in which transients are taken out too, and not counted."""
+_FLAGGED = 10.0
+"""A window is scored for its own sake if its rough B is this many times the stretch's median."""
+_FLAGGED_GLITCH = 10.0
+"""Or if a glitch's B is."""
+_BLIND = 1 / 12
+"""The chance that a window just below that is drawn. It falls in proportion to the rough B."""
+_QUIET, _KEPT_IF_QUIET = 0.4, 1 / 4
+"""A scored window whose every B is below the first is stored with the second as its chance."""
+_STRONG = 3e3
+"""In units of the flag's threshold: windows that may hold something to subtract."""
+_SUBTRACTED = 4.0
+"""The ln odds, at the rates that decide it, from which a signal is subtracted."""
+_DISTURBING_SNR = 12.0
+"""A signal from which the first pass around it is made again."""
+_WIDEST = 16
+_MARGIN = 2
+"""In cells: the widest window, and the least distance of a component from its ends."""
+_MOST_PER_BLOCK = 60
+"""Components of one detector. A block that needs more is lost."""
+_SIGNAL_COLUMNS = (
+    *("chirp_mass", "mass_ratio", "chi_1", "chi_2", "luminosity_distance", "optimal_snr"),
+    LN_WEIGHT,
+)
+_BINARY_COLUMNS = (*_SIGNAL_COLUMNS, "effective_distance", "ln_snr_density")
+
+
+def make_searches(
+    tables: Mapping[str, Tables], approximant: str, grid: Grid, *, scan: bool = True
+) -> Searches:
+    """From each family's tables. Only a `scan` leaves out what is too faint to count."""
+    signal, binary = tables[SIGNAL.family], tables[BINARY.key]
+    signals = BinarySearch(signal, approximant, grid)
+    alike = all(np.array_equal(binary.quantiles[k], each) for k, each in signal.quantiles.items())
+    ours, theirs = (each.amplitudes.intrinsic.prior for each in (signal, binary))
+    alike = alike and all(np.array_equal(a, b) for a, b in zip(ours, theirs, strict=True))
+    families = (glitch_family(key) for key in tables if key != SIGNAL.family)
+    bursts = [
+        BurstSearch(family, tables[family.key], grid, LEAST_SNR * scan)
+        for family in families
+        if isinstance(family, Burst)
+    ]
+    return Searches(signals, signals if alike else BinarySearch(binary, approximant, grid), bursts)
+
+
+def estimates_of(place: Place, window: float) -> dict[str, Estimate]:
+    """A place's fits as Bayes factors for windows of this width."""
+    found = {}
+    for hypothesis, fit in place.fits.items():
+        if hypothesis.signal:
+            estimate = fit.estimate(window, _SIGNAL_COLUMNS)
+            found[hypothesis.name] = replace(
+                estimate, ln_b=estimate.ln_b - len(hypothesis.glitches) * np.log(window)
+            )
+            continue
+        binary = hypothesis.family == BINARY.key
+        columns = _BINARY_COLUMNS if binary else tuple(fit.samples.keys() - {"geocent_time"})
+        ln_compound = place.ln_compound.get(hypothesis, -np.inf) - np.log(window)
+        found[hypothesis.name] = replace(fit.estimate(window, columns), ln_compound=ln_compound)
+    return found
+
+
+def explained(
+    place: Place, explanation: Explanation, others: Sequence[Component]
+) -> list[Component]:
+    """The components outside a place that are pieces of its signal's inspiral or ringing."""
+    data, found = place.data, []
+    for each in others:
+        near = data.start + 2 < each.time < data.start + data.grid.duration - 2
+        if near and each.detector in explanation.signal:
+            white = each.seen_in(data)
+            if np.vdot(white, explanation.signal[each.detector]).real > 0.4 * each.snr**2:
+                found.append(each)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    time: float
+    stands_for: float
+    estimates: Mapping[str, Estimate]
+
+
+@dataclass(eq=False)
+class Scan:
+    """The scan of the mergers' times `span` in one stretch, which it changes."""
+
+    searches: Searches
+    stretch: Stretch
+    span: Window
+    window: float
+    effort: Effort
+    seed: int
+    every_window: bool = False
+    """Score them all, to test that the few stand for them."""
+    _components: list[Component] = field(default_factory=list)
+    _rows: list[_Row] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        duration = self.stretch.grid.duration
+        self._step = (1 - LEAD - TRAIL) * duration
+        self._origin = max(np.floor(self.span.start - OVERLAP), self.stretch.start)
+        seconds = min(self.span.end + OVERLAP, self.stretch.end) - self._origin
+        self._blocks = range(int(np.ceil(seconds / self._step)))
+        self._per_block = round(self._step / CELL)
+        self._times = self._origin + CELL * np.arange(len(self._blocks) * self._per_block + 1)
+        self._free = np.ones(len(self._times) - 1, bool)
+        self._lost = np.zeros(len(self._free), bool)
+        self._triggers: dict[tuple[str, int], list[Triggers]] = {}
+        self._rng = np.random.default_rng(derive_seed(self.seed, self.span.name))
+
+    def run(self) -> ScannedStretch:
+        for name in self.stretch.detectors:
+            self._take_out_glitches(name)
+        self._powers = self.searches.signals.first_pass([self._block(b) for b in self._blocks])
+        self._powers = self._powers.reshape(len(self._free), -1)
+        self._prominence = self.searches.signals.prominence(self._powers)
+        inside = (self._times[:-1] >= self.span.start) & (self._times[:-1] < self.span.end)
+        typical = np.median(np.convolve(self._prominence, np.ones(3), "same")[inside])
+        self._threshold = _FLAGGED * typical
+        self._ln_normalisation = self.searches.signals.ln_normalisation(self._block(0))
+        self._score_loud()
+        self._free &= inside
+        self._score_quiet()
+        return self._result(float(np.sum(self._lost & inside) * CELL))
+
+    def _block(self, index: int, detectors: tuple[str, ...] | None = None) -> View:
+        start = self._origin + index * self._step
+        view_start = start - LEAD * self.stretch.grid.duration
+        return self.stretch.view(view_start, start + self._step / 2, detectors)
+
+    def _blocks_near(self, time: float, before: float, after: float) -> list[int]:
+        first, last = ((time + lag - self._origin) // self._step for lag in (-before, after))
+        return [each for each in self._blocks if first <= each <= last]
+
+    def _refresh_triggers(self, name: str, index: int) -> None:
+        view, start = self._block(index, (name,)), self._origin + index * self._step
+        self._triggers[name, index] = [
+            search.triggers(view, name, start, start + self._step)
+            for search in self.searches.bursts
+        ]
+
+    def _take_out_glitches(self, name: str) -> None:
+        """Always from the block with the loudest trigger, so that none is fitted to a leak."""
+        for index in self._blocks:
+            self._refresh_triggers(name, index)
+        waiting, counts = (
+            set(self._blocks if self.searches.bursts else ()),
+            np.zeros(len(self._blocks)),
+        )
+        found: list[Component] = []
+        while waiting:
+            index = max(waiting, key=lambda b: max(t.power[0] for t in self._triggers[name, b]))
+            view, triggers = self._block(index, (name,)), self._triggers[name, index]
+            component = next_component(self.searches.bursts, triggers, view, name, found)
+            counts[index] += 1
+            if not component or counts[index] > _MOST_PER_BLOCK:
+                waiting.remove(index)
+                self._lost[index * self._per_block :][: self._per_block] |= bool(component)
+                continue
+            found.append(component)
+            self.stretch.subtract(view, {name: component.white})
+            for near in {index, *self._blocks_near(component.time, 3, 3)}:
+                self._refresh_triggers(name, near)
+                waiting |= {near} if counts[near] <= _MOST_PER_BLOCK else set()
+        self._free &= ~self._lost
+        self._components += [each for each in found if not self._lost[self._cell(each.time)]]
+
+    def _cell(self, time: float) -> int:
+        return int(np.clip((time - self._origin) // CELL, 0, len(self._free) - 1))
+
+    def _grown(self, first: int, last: int, low: int, high: int) -> tuple[int, int]:
+        """Cells `first` up to `last`, widened towards `low` and `high` as far as they are free."""
+        while first > max(low, 0) and self._free[first - 1] and last - first < _WIDEST:
+            first -= 1
+        while last < min(high, len(self._free)) and self._free[last] and last - first < _WIDEST:
+            last += 1
+        return first, last
+
+    def _score_loud(self) -> None:
+        """Glitches and loud signals, each of which is subtracted before the next is looked at."""
+        while True:
+            strong = self._free & (self._prominence > _STRONG * self._threshold)
+            cells = np.flatnonzero(strong)
+            seeds = dict(zip(cells.tolist(), self._powers[cells].max(axis=1).tolist(), strict=True))
+            self._components = [c for c in self._components if self._free[self._cell(c.time)]]
+            for each in self._components:
+                seeds[self._cell(each.time)] = max(seeds.get(self._cell(each.time), 0), each.snr**2)
+            if not seeds:
+                return
+            seed = max(seeds, key=seeds.__getitem__)
+            first, last, own = *self._grown(seed, seed + 1, seed - _MARGIN, seed + _MARGIN + 1), []
+            while near := [
+                each
+                for each in self._components
+                if each not in own and first - _MARGIN <= self._cell(each.time) < last + _MARGIN
+            ]:
+                own += near
+                cells = np.array([self._cell(each.time) for each in near])
+                first, last = self._grown(
+                    first, last, cells.min() - _MARGIN, cells.max() + _MARGIN + 1
+                )
+            self._score_place(first, last, [each for each in self._components if each in own])
+
+    def _place(self, first: int, last: int, own: Sequence[Component], effort: Effort) -> Place:
+        window = Window("", self._times[first], self._times[last])
+        duration = self.stretch.grid.duration
+        view = self.stretch.view(np.floor(window.start) - duration + 4, window.start)
+        times = [window.start, window.end, *(c.time + lag for c in own for lag in (-CELL, CELL))]
+        data, around = view.plus(total(own, view)), Window("", min(times), max(times))
+        place = Place(
+            self.searches, data, window, around, own, effort, self._ln_normalisation, self._rng
+        )
+        for name in self.stretch.detectors:
+            if not any(each.detector == name for each in own):
+                place.fits |= self._quiet_bursts(name, first, last, window)
+        return place
+
+    def _quiet_bursts(
+        self, name: str, first: int, last: int, window: Window
+    ) -> dict[Hypothesis, Fit]:
+        blocks, fits = range(first // self._per_block, (last - 1) // self._per_block + 1), {}
+        for index, search in enumerate(self.searches.bursts):
+            parts = [self._triggers[name, block][index] for block in blocks]
+            parts = [each[(window.start <= each.time) & (each.time < window.end)] for each in parts]
+            triggers = Triggers.join(parts)
+            count = 16 if triggers.power.max(initial=0) > 25 else 2
+            fits[Hypothesis.of(search.family.key, name)] = search.from_triggers(
+                triggers, window, count, self._rng
+            )
+        return fits
+
+    def _ln_scores(self, first: int, last: int) -> Floats:
+        """A cell's members merge a little before or after its template, so the edges count too."""
+        powers = self._powers[first:last].max(axis=0)
+        beside = self._powers[max(first - 1, 0) : last + 1].max(axis=0)
+        return self.searches.signals.ln_scores(np.maximum(powers, beside - 6).astype(float))
+
+    def _score_place(self, first: int, last: int, own: list[Component]) -> None:
+        while True:
+            place, cleaned = (
+                self._place(first, last, own, self.effort),
+                self._ln_scores(first, last),
+            )
+            place.score_bursts()
+            best = place.explain(place.score_binaries(None if own else cleaned), cleaned)
+            wins = best.ln_odds > place.ln_noise_odds + _SUBTRACTED * (not own)
+            others = [each for each in self._components if each not in own]
+            if not (pieces := explained(place, best, others) if wins else []):
+                break
+            own = [each for each in self._components if each in own or each in pieces]
+        self._components = [each for each in self._components if each not in own]
+        self._free[first:last] = False
+        time = _time(place, best if wins or not own else None)
+        self._rows.append(_Row(time, 1.0, estimates_of(place, self.window)))
+        for each in own if not wins else best.components:
+            self._lost[
+                self._cell(each.time - each.hole / 2) : self._cell(each.time + each.hole / 2)
+            ] = True
+        if wins and best.signal:
+            view = place.data
+            self.stretch.subtract(view, {name: -each for name, each in total(own, view).items()})
+            self.stretch.subtract(view, total(best.components, view))
+            self.stretch.subtract(view, best.signal)
+            if best.fit.snr > _DISTURBING_SNR:
+                self._refresh(self._blocks_near(time, best.fit.snr / 12, best.fit.snr / 12))
+
+    def _refresh(self, blocks: Sequence[int]) -> None:
+        cells = slice(blocks[0] * self._per_block, (blocks[-1] + 1) * self._per_block)
+        powers = self.searches.signals.first_pass([self._block(each) for each in blocks])
+        self._powers[cells] = powers.reshape(-1, powers.shape[-1])
+        self._prominence[cells] = self.searches.signals.prominence(self._powers[cells])
+        for name in self.stretch.detectors:
+            for index in blocks:
+                self._refresh_triggers(name, index)
+
+    def _quiet_windows(self) -> Iterator[tuple[int, int, float]]:
+        """Windows that cover the free cells, each with its rough B over the flag's threshold."""
+        rough = self._prominence / self._threshold
+        for (_, _), found in self._triggers.items():
+            for search, triggers in zip(self.searches.bursts, found, strict=True):
+                cells = ((triggers.time - self._origin) // CELL).astype(int)
+                parts = np.exp(np.minimum(search.ln_integrals(triggers), 80)) / self.window
+                rough += np.bincount(cells, parts, len(rough) + 1)[: len(rough)] / _FLAGGED_GLITCH
+        for seed in np.argsort(-rough, kind="stable").tolist():
+            if self._free[seed]:
+                first, last = self._grown(seed, seed + 1, seed - 1, seed + 2)
+                self._free[first:last] = False
+                yield first, last, float(rough[first:last].sum())
+
+    def _score_quiet(self) -> None:
+        blind, kept = self._rng.random(), self._rng.random()
+        for first, last, rough in self._quiet_windows():
+            chance = 1.0 if rough >= 1 or self.every_window else _BLIND * rough
+            if chance < 1 and (blind := blind + chance) < 1:  # Systematic sampling.
+                continue
+            blind %= 1
+            draws = int(np.clip(16 * np.sqrt(rough), 16, self.effort.draws[0]))
+            samples = self.effort.samples // (1 if rough > 30 else 4)
+            effort = replace(self.effort, draws=(draws, self.effort.draws[1]), samples=samples)
+            place = self._place(first, last, (), effort)
+            place.score_binaries(self._ln_scores(first, last))
+            signal = place.fits[SIGNAL]
+            bursts = [
+                f.ln_integral - np.log(_FLAGGED_GLITCH)
+                for f in place.fits.values()
+                if np.isnan(f.ln_typical)
+            ]
+            if (
+                max(signal.ln_typical, *bursts) < np.log(_QUIET * self.window)
+                and not self.every_window
+            ):
+                if (kept := kept + _KEPT_IF_QUIET) < 1:
+                    continue
+                kept, chance = kept % 1, chance * _KEPT_IF_QUIET
+            time = float(np.median(signal.samples["geocent_time"]))
+            self._rows.append(_Row(time, 1 / chance, estimates_of(place, self.window)))
+
+    def _result(self, lost_seconds: float) -> ScannedStretch:
+        span, stretch = self.span, self.stretch
+        rows = sorted(
+            (r for r in self._rows if span.start <= r.time < span.end), key=lambda r: r.time
+        )
+        table = WindowTable.of(
+            [f"t{row.time:.3f}" for row in rows],
+            [row.time for row in rows],
+            [row.stands_for for row in rows],
+            [row.estimates for row in rows],
+        )
+        frequencies = stretch.grid.frequencies[:: stretch.grid.duration // 4]
+        seconds, whitened = int(span.end - span.start), {}
+        for name in stretch.detectors:
+            found = stretch.gaussianity(
+                name, (span.start + span.end) // 2 - 4, min(max(seconds, 4), 8)
+            )
+            whitened[name] = found.variance, found.excess_kurtosis, found.p_value
+        psd = {
+            name: stretch.psd(name, frequencies) * np.mean(stretch.levels[name] ** 2)
+            for name in stretch.detectors
+        }
+        return ScannedStretch(
+            span.name, span.start, span.end, lost_seconds, table, frequencies, psd, whitened
+        )
+
+
+def _time(place: Place, signal: Explanation | None) -> float:
+    if signal:
+        return float(np.median(signal.fit.samples["geocent_time"]))
+    return max(place.components, key=lambda each: each.snr).time

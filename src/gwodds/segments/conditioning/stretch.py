@@ -1,0 +1,271 @@
+"""Minutes of strain, whitened once, from which transients can be subtracted and segments cut.
+
+The PSD comes from all the quiet spectra of the stretch. The whitening filter is four seconds long,
+so a template whitened on any segment's frequencies is the waveform that the series holds. The noise
+level is followed through the stretch, which is the drift correction of Zackay et al.
+(arXiv:1908.05644).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import fft, ndimage
+
+from gwodds.arrays import Complexes, Floats
+from gwodds.config.root import Config
+from gwodds.segments.conditioning.curves import NoiseCurve, given_curves
+from gwodds.segments.conditioning.psd import model_noise
+from gwodds.segments.conditioning.strain_reader import StrainReader
+from gwodds.segments.layout import MARGIN, SPECTRUM_SECONDS
+from gwodds.segments.segment import NoiseDiagnostics, Segment, Window
+from gwodds.segments.spec import SegmentSpec
+from gwodds.segments.whitened import Grid, gaussianity
+
+_DRIFT_SECONDS = 24
+"""The full width of the window over which the level is measured: to about 2%, as much as real
+noise drifts in that time."""
+_DRIFT_SCATTER = 0.1
+"""Of the level's logarithm, before it is measured. Short data are shrunk towards the PSD by it."""
+_BINS_PER_SECOND = 4
+_OUTLIER = 4.0
+"""The standard deviations by which a transient's power exceeds that of the noise around it."""
+
+Spectra = Mapping[str, Complexes]
+"""Whitened, by detector, on the frequencies of a grid's band."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One grid's length of whitened data, on the frequencies of its band."""
+
+    start: float
+    grid: Grid
+    white: Spectra
+    whitening: Mapping[str, Floats]
+
+    @cached_property
+    def frequencies(self) -> Floats:
+        return self.grid.frequencies[self.grid.in_band]
+
+    def phasor(self, time: float | Floats) -> Complexes:
+        """What moves a waveform from time 0 to a GPS time, or to each of a column of them."""
+        cycles = (self.start - time) * self.frequencies
+        angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+        return np.cos(angle) + 1j * np.sin(angle)
+
+    def plus(self, spectra: Spectra, sign: float = 1.0) -> Self:
+        changed = {name: self.white[name] + sign * each for name, each in spectra.items()}
+        return replace(self, white={**self.white, **changed})
+
+    def minus(self, spectra: Spectra) -> Self:
+        return self.plus(spectra, -1.0)
+
+    def only(self, name: str) -> Self:
+        return replace(self, white={name: self.white[name]}, whitening={name: self.whitening[name]})
+
+    def widened(self, values: np.ndarray) -> np.ndarray:
+        """On all the grid's frequencies."""
+        whole = np.zeros(len(self.grid.frequencies), np.result_type(values, float))
+        whole[self.grid.in_band] = values
+        return whole
+
+    def segment(self, window: Window) -> Segment:
+        grid, strain, psd = self.grid, {}, {}
+        for name, white in self.white.items():
+            whitening = self.widened(self.whitening[name])
+            with np.errstate(divide="ignore"):
+                psd[name] = 4 / grid.duration / whitening**2
+            strain[name] = self.widened(white) / np.where(whitening > 0, whitening, np.inf)
+        band = grid.minimum_frequency, grid.maximum_frequency
+        return Segment(
+            window.name, self.start, grid.duration, grid.rate, *band, strain, psd, (window,)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Whitened series that begin at `start`, and are zero beyond their ends."""
+
+    start: float
+    grid: Grid
+    """Of its views."""
+    series: Mapping[str, Floats]
+    whitening: Mapping[str, Floats]
+    """On the frequencies of the grid's band."""
+    levels: Mapping[str, Floats]
+    """The factor by which the ASD of each second exceeds that of `whitening`."""
+    noise: Mapping[str, NoiseDiagnostics]
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        return tuple(self.series)
+
+    @property
+    def end(self) -> float:
+        return self.start + len(self.series[self.detectors[0]]) / self.grid.rate
+
+    @classmethod
+    def of(cls, segment: Segment, grid: Grid) -> Self:
+        """A segment's data as they are."""
+        series, whitening = {}, {}
+        for name, psd in segment.psd.items():
+            inverse_asd = np.where(segment.in_band, psd**-0.5, 0)
+            white = segment.strain[name] * inverse_asd * np.sqrt(4 / segment.duration)
+            series[name] = fft.irfft(white, norm="ortho")
+            on_grid = np.interp(grid.frequencies[grid.in_band], segment.frequencies, inverse_asd)
+            whitening[name] = on_grid * np.sqrt(4 / grid.duration)
+        levels = dict.fromkeys(series, np.ones(1))
+        return cls(segment.start_time, grid, series, whitening, levels, segment.noise)
+
+    def _overlap(self, start: float, seconds: int) -> tuple[slice, slice]:
+        """The samples that the series share with a cut from `start`, as each counts them."""
+        first, count = round((start - self.start) * self.grid.rate), seconds * self.grid.rate
+        low, high = np.clip([first, first + count], 0, len(self.series[self.detectors[0]]))
+        return slice(low, high), slice(max(low - first, 0), max(high - first, 0))
+
+    def cut(self, name: str, start: float, seconds: int) -> Complexes:
+        """The whitened spectrum of one detector's seconds from `start`, on all frequencies."""
+        own, theirs = self._overlap(start, seconds)
+        series = np.zeros(seconds * self.grid.rate)
+        series[theirs][: own.stop - own.start] = self.series[name][own]
+        return fft.rfft(series, norm="ortho")
+
+    def level(self, name: str, time: float) -> float:
+        levels = self.levels[name]
+        return float(levels[min(max(int(time - self.start), 0), len(levels) - 1)])
+
+    def view(self, start: float, time: float, detectors: tuple[str, ...] | None = None) -> View:
+        """The data from `start`, with the noise level at `time`."""
+        grid, names = self.grid, detectors or self.detectors
+        return View(
+            start,
+            grid,
+            {name: self.cut(name, start, grid.duration)[grid.in_band] for name in names},
+            {name: self.whitening[name] / self.level(name, time) for name in names},
+        )
+
+    def subtract(self, view: View, spectra: Spectra) -> None:
+        """Take waveforms on the frequencies of `view` out of the series."""
+        own, theirs = self._overlap(view.start, self.grid.duration)
+        for name, white in spectra.items():
+            self.series[name][own] -= fft.irfft(view.widened(white), norm="ortho")[theirs]
+
+    def psd(self, name: str, frequencies: Floats) -> Floats:
+        """At a level of 1. It is infinite outside the detector's band."""
+        band = self.grid.frequencies[self.grid.in_band]
+        whitening = np.interp(frequencies, band, self.whitening[name], 0, 0)
+        with np.errstate(divide="ignore"):
+            return 4 / self.grid.duration / whitening**2
+
+    def gaussianity(self, name: str, start: float, seconds: int) -> NoiseDiagnostics:
+        """Of those of some seconds that the stretch holds, away from its band's edges and lines."""
+        first = max(start, self.start + MARGIN)
+        grid = replace(self.grid, duration=int(min(start + seconds, self.end - MARGIN) - first))
+        psd = self.psd(name, grid.frequencies)
+        lost = ndimage.binary_dilation(psd == np.inf, iterations=3 * grid.duration) & grid.in_band
+        edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+        removed = tuple(((a - 0.5) / grid.duration, (b - 0.5) / grid.duration) for a, b in edges)
+        white = self.cut(name, first, grid.duration)
+        found = gaussianity(white, replace(grid, removed=removed))
+        return replace(
+            self.noise[name],
+            variance=found.variance,
+            excess_kurtosis=found.excess_kurtosis,
+            p_value=found.p_value,
+        )
+
+    def segment(self, spec: SegmentSpec) -> Segment:
+        grid, centre = replace(self.grid, duration=spec.duration), spec.windows[0].start
+        white, psd, noise = {}, {}, {}
+        for name in self.detectors:
+            drift = self.level(name, centre) ** 2
+            white[name] = self.cut(name, spec.start_time, spec.duration)
+            psd[name] = drift * self.psd(name, grid.frequencies)
+            found = self.gaussianity(name, spec.start_time, spec.duration)
+            noise[name] = replace(found, drift=drift)
+        return grid.segment(spec, white, psd, noise)
+
+
+def view_grid(config: Config, shortest: int = 4) -> Grid:
+    """The grid of a power of two of seconds that holds a segment."""
+    seconds = max(2 ** int(np.ceil(np.log2(config.segments.duration))), shortest)
+    return Grid.of(config.segments, seconds)
+
+
+class StretchConditioner:
+    """Whitens the strain of a spec, whose excerpts make one unbroken piece in each detector."""
+
+    def __init__(self, config: Config, grid: Grid) -> None:
+        self._config, self._grid, self._curves = config, grid, given_curves(config)
+        self._reader = StrainReader(config.segments, config.data.channels)
+
+    def condition(self, spec: SegmentSpec) -> Stretch:
+        series, whitening, levels, noise = {}, {}, {}, {}
+        for name, pieces in self._reader.read(spec.excerpts).items():
+            (((start, end), strain),) = pieces.items()
+            grid = Grid.of(self._config.segments, SPECTRUM_SECONDS, spec.removed.get(name, ()))
+            size, inside = (
+                grid.duration * grid.rate,
+                strain[MARGIN * grid.rate : -MARGIN * grid.rate],
+            )
+            stretches = np.lib.stride_tricks.sliding_window_view(inside, size)[:: size // 2]
+            model = model_noise(stretches, grid, self._curves.get(name), correct_drift=False)
+            taps = _whitening_filter(model.curve, grid)
+            response = _response(taps, replace(grid, duration=end - start))
+            white = fft.rfft(strain) / grid.rate * response * np.sqrt(4 / (end - start))
+            series[name] = fft.irfft(white, norm="ortho")
+            series[name][: MARGIN * grid.rate] = series[name][-MARGIN * grid.rate :] = 0
+            levels[name] = np.ones(end - start)
+            if self._config.data.drift_correction:
+                levels[name] = _levels(series[name], response, end - start)
+                times = np.arange(len(strain)) / grid.rate
+                series[name] /= np.interp(times, np.arange(end - start) + 0.5, levels[name])
+            response = _response(taps, replace(grid, duration=self._grid.duration))
+            whitening[name] = response[self._grid.in_band] * np.sqrt(4 / self._grid.duration)
+            noise[name] = NoiseDiagnostics(1.0, 0.0, 1.0, model.averages, model.rejected)
+        return Stretch(float(start), self._grid, series, whitening, levels, noise)
+
+
+def _whitening_filter(curve: NoiseCurve, grid: Grid) -> Floats:
+    """The taps of 1 / ASD, centred and tapered.
+
+    The taper blurs the response by half a hertz, so lines and the band's edges are widened first.
+    """
+    inverse_asd = np.where(grid.in_band, curve.at(grid.frequencies) ** -0.5, 0)
+    narrowest = ndimage.minimum_filter1d(inverse_asd, 5)
+    taps = fft.fftshift(fft.irfft(np.where(narrowest < inverse_asd / 2, narrowest, inverse_asd)))
+    return taps * np.sin(np.pi * np.arange(len(taps)) / len(taps)) ** 2
+
+
+def _response(taps: Floats, grid: Grid) -> Floats:
+    """On all of a grid's frequencies, and 0 outside its band."""
+    padded = np.pad(taps, (0, grid.duration * grid.rate - len(taps)))
+    return np.maximum(fft.rfft(np.roll(padded, -len(taps) // 2)).real, 0) * grid.in_band
+
+
+def _levels(series: Floats, response: Floats, seconds: int) -> Floats:
+    """For each second, the standard deviation of an inspiral's SNR in the seconds around it."""
+    frequencies = np.arange(len(response)) / seconds
+    weights = (response / response.max()) * np.maximum(frequencies, 1) ** (-7 / 6)
+    weights /= np.linalg.norm(weights)
+    filtered = fft.irfft(fft.rfft(series, norm="ortho") * weights, norm="ortho")
+    power = (filtered**2).reshape(seconds * _BINS_PER_SECOND, -1).mean(axis=1) * len(series) / 4
+    scatter = np.sqrt(np.sum(weights**4) * seconds * _BINS_PER_SECOND)
+    width = _DRIFT_SECONDS * _BINS_PER_SECOND
+    typical = ndimage.median_filter(power, width // 2 + 1, mode="reflect")
+    counted = ~ndimage.binary_dilation(power > typical * np.exp(_OUTLIER * scatter))
+    counted[: MARGIN * _BINS_PER_SECOND] = counted[-MARGIN * _BINS_PER_SECOND :] = False
+    window = np.sin(np.pi * np.arange(1, width) / width) ** 2
+    sums, counts = (
+        ndimage.convolve1d(each, window, mode="constant")
+        for each in (power * counted, counted * 1.0)
+    )
+    overall, prior = (
+        np.mean(power[counted]) if counted.any() else 1.0,
+        (scatter / _DRIFT_SCATTER) ** 2,
+    )
+    variance = (sums + prior * overall) / (counts + prior)
+    return np.sqrt(variance[_BINS_PER_SECOND // 2 :: _BINS_PER_SECOND])
