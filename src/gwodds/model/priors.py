@@ -33,6 +33,16 @@ REAL_DATA: PriorText = {
     "luminosity_distance": "bilby.gw.prior.UniformSourceFrame(minimum=100, maximum=5000)",
     **_COMMON,
 }
+_ALIGNED_SPIN = "bilby.gw.prior.AlignedSpin(a_prior=Uniform(minimum=0, maximum=0.99))"
+EVERY_MERGER: PriorText = {
+    "chirp_mass": "LogUniform(minimum=5, maximum=200)",
+    "luminosity_distance": "bilby.gw.prior.UniformSourceFrame(minimum=10, maximum=15000)",
+    **_COMMON,
+    "mass_ratio": "Uniform(minimum=0.125, maximum=1)",
+    "chi_1": _ALIGNED_SPIN,
+    "chi_2": _ALIGNED_SPIN,
+}
+"""The realistic model's: every black-hole merger of the catalogues, out to where O4 sees none."""
 TABLE_I: PriorText = {
     "chirp_mass": "Uniform(minimum=25, maximum=100)",
     "luminosity_distance": "PowerLaw(alpha=2, minimum=1000, maximum=2000)",
