@@ -15,7 +15,7 @@ from gwodds.model.families import (
     load_family,
     registered,
 )
-from gwodds.model.families.binary import DEFAULT_APPROXIMANT
+from gwodds.model.families.binary import APPROXIMANTS, DEFAULT_APPROXIMANT
 
 SamplerName = Literal["dynesty", "importance"]
 PriorSource = dict[str, str | float] | ConfigPath
@@ -91,6 +91,11 @@ class EvidenceConfig(Section):
         entries = (*self.glitch_families, *["sine_gaussian"] * self.sine_gaussian)
         keys = {_family(entry).key for entry in entries}
         return tuple(key for key in registered() if key in keys)
+
+    @property
+    def aligned_approximant(self) -> str:
+        """The waveforms of banks and scans, which have aligned spins and the dominant mode."""
+        return self.approximant if self.approximant in APPROXIMANTS else DEFAULT_APPROXIMANT
 
     def is_full(self, family: str) -> bool:
         """The full likelihood adds nothing but for binaries, so other families are always tuned."""

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import (
     Field,
@@ -15,6 +15,7 @@ from gwodds.config.data import Candidates, ContextConfig, DataConfig, SegmentsCo
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
 from gwodds.config.fields import listed
 from gwodds.config.population import OddsConfig, PopulationConfig
+from gwodds.config.scanning import ScanConfig
 from gwodds.config.section import (
     ByFamily,
     ConfigPath,
@@ -35,6 +36,8 @@ class Config(Section):
     """Where everything is written."""
     seed: int = Field(0, ge=0)
     """Determines all simulated data and all sampling."""
+    model: Literal["realistic", "paper"] | None = None
+    """A set of defaults for priors, populations, glitch families and overlaps."""
     detectors: tuple[str, ...] = ("H1", "L1")
     """Any of H1, L1, V1 and K1."""
     data: DataConfig
@@ -44,6 +47,7 @@ class Config(Section):
     context: ContextConfig = ContextConfig()
     priors: PriorsConfig = PriorsConfig()
     evidence: EvidenceConfig = EvidenceConfig()
+    scan: ScanConfig = ScanConfig()
     population: PopulationConfig = PopulationConfig()
     odds: OddsConfig = OddsConfig()
 
@@ -72,6 +76,10 @@ class Config(Section):
         if not names or len(set(names)) < len(names) or not set(names) <= set(DETECTORS):
             raise InputError(f"list any of {', '.join(DETECTORS)}, once each, not {names}")
         return tuple(each for each in DETECTORS if each in names)
+
+    @property
+    def realistic(self) -> bool:
+        return self.model == "realistic"
 
     @property
     def simulated(self) -> bool:

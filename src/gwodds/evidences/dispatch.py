@@ -12,8 +12,9 @@ import numpy as np
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
-from gwodds.evidences.result import Evidence
+from gwodds.evidences.result import NOT_OBSERVING, Evidence
 from gwodds.io.digests import digest
+from gwodds.model.families import source_family
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
 from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.segment import Segment, Window
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from bilby.gw.detector import InterferometerList
 
     from gwodds.evidences.tuned.prior_tables import Tables
+    from gwodds.segments.whitened import Grid
 
 # Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
 
@@ -54,7 +56,14 @@ def dispatch(
     """
     if hypothesis == GAUSSIAN:
         return [gaussian_evidence(segment, window) for window in segment.windows]
-    if settings.is_full(hypothesis.family):
+    if hypothesis.detector and hypothesis.detector not in segment.detectors:
+        blank = (gaussian_evidence(segment, window) for window in segment.windows)
+        found = [replace(each, hypothesis=hypothesis.name, sampler=NOT_OBSERVING) for each in blank]
+    elif not getattr(source_family(hypothesis.family), "smooth", True):
+        from gwodds.evidences.scan.stage import burst_evidences
+
+        found = burst_evidences(segment, hypothesis, prior.tables(), settings, seed)
+    elif settings.is_full(hypothesis.family):
         from gwodds.evidences.full import full_evidence
 
         found = [
@@ -91,7 +100,6 @@ def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None
         check = partial(check_full_priors, approximant=settings.approximant)
     else:
         from gwodds.evidences.tuned.prior_checks import check_priors
-        from gwodds.model.families import source_family
 
         check = partial(
             check_priors, family=source_family(family).waveform_model(settings.approximant)
@@ -102,13 +110,21 @@ def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None
         raise InputError(f"priors.{family}: {error}") from error
 
 
-def write_tables(path: Path, family: str, prior: PriorText) -> None:
-    """Store the tuned likelihood's tables for a prior, and compile what its jobs will call."""
+def write_tables(path: Path, family: str, prior: PriorText, search: "Grid | None" = None) -> None:
+    """Store the tuned likelihood's tables for a prior, and compile what its jobs will call.
+
+    For the realistic model, `search` gives the band in which a bank of binaries is placed.
+    """
     from gwodds.evidences.tuned import prior_tables
     from gwodds.evidences.tuned.sampling import compile_kernels
 
     tables = _build_tables(family, prior)
-    compile_kernels(family, tables)
+    if search:
+        from gwodds.evidences.scan.stage import prepare_search
+
+        tables = prepare_search(family, tables, search)
+    if getattr(source_family(family), "smooth", True):
+        compile_kernels(family, tables)
     prior_tables.write_tables(path, tables)
 
 
@@ -156,7 +172,6 @@ def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) 
 
 def _build_tables(family: str, prior: PriorText) -> "Tables":
     from gwodds.evidences.tuned.prior_checks import tabulate_priors
-    from gwodds.model.families import source_family
     from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 
     return tabulate_priors(

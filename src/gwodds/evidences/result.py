@@ -16,6 +16,8 @@ from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_j
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+NOT_OBSERVING = "not observing"
+"""The `sampler` of a glitch's evidence in a detector without data: B is 1, with no samples."""
 IMPORTED = "imported"
 """The `sampler` of an evidence that came from a bilby result."""
 

@@ -17,6 +17,7 @@ from gwodds.evidences.scan.fits import Fit, filter_data
 from gwodds.evidences.scan.lanes import WIDTH, aligned
 from gwodds.evidences.tuned import geometry
 from gwodds.evidences.tuned.draws import draw_samples
+from gwodds.evidences.tuned.kernels.times import Series
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.matched_filter import MatchedFilter
 from gwodds.evidences.tuned.placement import place_bank, reference_noise
@@ -221,8 +222,9 @@ class BinarySearch:
         )
         batch = members.batch if members.batch.series else likelihood.filtered(members.batch)
         assert batch.series
-        own = (np.ascontiguousarray(each[:, index : index + 1]) for each in batch.series[:3])
-        batch = replace(batch, series=type(batch.series)(*own, batch.series.interpolator))  # type: ignore[call-arg]
+        *arrays, interpolator = batch.series
+        z, norm, bandwidth = (np.ascontiguousarray(each[:, [index]]) for each in arrays)
+        batch = replace(batch, series=Series(z, norm, bandwidth, interpolator))  # type: ignore[arg-type]
         ln_weights = members.ln_weights(self.cells, alone.score(batch).ln_likelihood)
         ln_favour = -self._ln_visible[self.cells.bank.cells[members.rows]]
         error = members.error(ln_weights + ln_favour)

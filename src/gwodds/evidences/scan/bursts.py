@@ -27,6 +27,7 @@ _RESOLVED_POWER = 42.0
 _MOST_TRIGGERS = 2**18
 _SAMPLES_PER_CYCLE = 2
 """Of z(t), at the templates' bandwidth: a peak of SNR 6 is then summed to 2%."""
+_AT_ONCE = 128
 _STEPS, _DIFFERENCE = 12, 1e-4
 _TAILS, _WIDENING = 4, 1.25
 """The degrees of freedom of the t distribution that is drawn from, and its scale over the fit's."""
@@ -218,7 +219,7 @@ class BurstSearch:
         rng: np.random.Generator,
         least: float = TRIGGER_POWER,
     ) -> Fit:
-        """From `counts[0]` draws around the highest peak, and the bank; with `counts[1]` samples."""
+        """From the bank and `counts[0]` draws around its highest peak; `counts[1]` samples."""
         triggers = self.triggers(view, detector, window.start, window.end, least)
         ln_parts = self.ln_integrals(triggers)
         places = np.column_stack([self.points[triggers.template], triggers.time - view.start])
@@ -228,7 +229,8 @@ class BurstSearch:
             root = np.linalg.cholesky(peak.precision) / _WIDENING
             beyond = np.linalg.norm((places - peak.place) @ root, axis=1) > _PEAK_REACH
             drawn, ln_drawn, z = self._around(view, detector, window, peak, root, counts[0], rng)
-            triggers, ln_parts, places, rho = (e[beyond] for e in (triggers, ln_parts, places, rho))
+            triggers, ln_parts = triggers[beyond], ln_parts[beyond]
+            places, rho = places[beyond], rho[beyond]
         ln_parts = np.append(ln_parts, self._ln_below(window))
         places = np.vstack([places, [*rng.random(len(self._quantiles)), window.start - view.start]])
         rho = np.append(rho, 0)
@@ -269,7 +271,7 @@ class BurstSearch:
         ln_density = special.gammaln((_TAILS + size) / 2) - special.gammaln(_TAILS / 2)
         ln_density += np.sum(np.log(np.diag(root) / np.sqrt(_TAILS * np.pi)))
         ln_density -= (_TAILS + size) / 2 * np.log1p(squares / _TAILS)
-        chunks = np.array_split(places, -(-len(places) // 128))
+        chunks = np.array_split(places, -(-len(places) // _AT_ONCE))
         z = np.concatenate(
             [self._unit(view, detector, each).conj() @ view.white[detector] for each in chunks]
         )
@@ -295,12 +297,25 @@ class BurstSearch:
         samples |= {"amplitude": amplitude, "geocent_time": times[rows]}
         return Fit(ln_sum(ln_parts), error, float(np.median(rho[rows])), samples)
 
-    def waveforms(self, view: View, detector: str, fit: Fit, rng: np.random.Generator) -> Complexes:
-        """Those of a fit's samples. Each phase is drawn here, given the data of `view`."""
+    def _sampled(self, view: View, detector: str, fit: Fit, rows: slice) -> Complexes:
         columns = zip(self.family.shape_parameters, self._quantiles, strict=True)
         points = [np.interp(fit.samples[name], values, QUANTILES) for name, values in columns]
         places = np.column_stack([*points, fit.samples["geocent_time"] - view.start])
-        units, amplitude = self._unit(view, detector, places), fit.samples["amplitude"]
-        z = units.conj() @ view.white[detector]
-        phase = rng.vonmises(np.angle(z), np.abs(z) * amplitude)
-        return units * (amplitude * np.exp(1j * phase))[:, None]
+        return self._unit(view, detector, places[rows])
+
+    def phases(self, view: View, detector: str, fit: Fit, rng: np.random.Generator) -> Floats:
+        """A draw for each of a fit's samples, given the data of `view`."""
+        amplitude = fit.samples["amplitude"]
+        chunks = (slice(first, first + _AT_ONCE) for first in range(0, len(amplitude), _AT_ONCE))
+        z = np.concatenate(
+            [
+                self._sampled(view, detector, fit, rows).conj() @ view.white[detector]
+                for rows in chunks
+            ]
+        )
+        return rng.vonmises(np.angle(z), np.abs(z) * amplitude) % (2 * np.pi)
+
+    def waveforms(self, view: View, detector: str, fit: Fit, rng: np.random.Generator) -> Complexes:
+        """Those of a fit's samples."""
+        factors = fit.samples["amplitude"] * np.exp(1j * self.phases(view, detector, fit, rng))
+        return self._sampled(view, detector, fit, slice(None)) * factors[:, None]

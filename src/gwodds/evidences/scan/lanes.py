@@ -1,6 +1,6 @@
 """Sixteen single-precision numbers as one value in compiled code, one for each template.
 
-Left to itself, the compiler does not vectorise loops as short as those of a transform's butterflies.
+Left to itself, the compiler does not vectorise loops as short as a transform's butterflies.
 LLVM maps these vectors on to whatever registers the processor has.
 """
 

@@ -155,7 +155,7 @@ class Place:
             self.fits[Hypothesis.of(BINARY.key, name)] = fit
         return ln_scores
 
-    def explain(self, ln_scores: Floats, cleaned_scores: Floats | None) -> Explanation | None:
+    def explain(self, ln_scores: Floats, cleaned_scores: Floats | None) -> Explanation:
         """Score a signal with the glitches, and return the best explanation that has a signal.
 
         The scores are the templates', in the data and in the data less their components.

@@ -58,7 +58,7 @@ def make_searches(
     signals = BinarySearch(signal, approximant, grid)
     alike = all(np.array_equal(binary.quantiles[k], each) for k, each in signal.quantiles.items())
     ours, theirs = (each.amplitudes.intrinsic.prior for each in (signal, binary))
-    alike = alike and all(np.array_equal(a, b) for a, b in zip(ours, theirs, strict=True))
+    alike = alike and ours[:2] == theirs[:2] and np.array_equal(ours.above, theirs.above)
     families = (glitch_family(key) for key in tables if key != SIGNAL.family)
     bursts = [
         BurstSearch(family, tables[family.key], grid, LEAST_SNR * scan)

@@ -1,23 +1,36 @@
-"""What a run asks of the scan: its stretches scanned, and its segments freed of their neighbours."""
+"""What a run asks of the scan: stretches scanned, and segments freed of their neighbours."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from gwodds.arrays import Complexes
+from gwodds.config.evidence import EvidenceConfig
 from gwodds.config.root import Config
+from gwodds.evidences.gaussian import gaussian_evidence
+from gwodds.evidences.result import Evidence
+from gwodds.evidences.scan import bank_filter
 from gwodds.evidences.scan.binaries import CELL, Effort
+from gwodds.evidences.scan.bursts import BurstSearch
 from gwodds.evidences.scan.places import Place, Searches
 from gwodds.evidences.scan.pursuit import BESIDE, Component, pursue, total
 from gwodds.evidences.scan.search import Scan, estimates_of, explained, make_searches
 from gwodds.evidences.stretch_file import ScannedStretch
-from gwodds.evidences.tuned.prior_tables import read_tables
+from gwodds.evidences.tuned.kernels.amplitude import integrate_amplitudes
+from gwodds.evidences.tuned.placement import place_bank
+from gwodds.evidences.tuned.prior_tables import Tables, floored_table, read_tables
+from gwodds.evidences.tuned.templates import template_space
 from gwodds.evidences.window_table import Estimate
 from gwodds.io.digests import derive_seed
+from gwodds.model.families import Burst, glitch_family, is_binary
+from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.hypotheses import Hypothesis
+from gwodds.model.mergers import LEAST_SNR
 from gwodds.segments.conditioning.stretch import Stretch, StretchConditioner, View, view_grid
 from gwodds.segments.segment import Gate, Segment, Window
 from gwodds.segments.spec import SegmentSpec
@@ -26,10 +39,15 @@ from gwodds.segments.whitened import Grid
 _BLOCK = 16
 """The least length in seconds of a scan's transforms."""
 _MOST_COMPONENTS = 60
+_LEAST_IN_ONE_DETECTOR = 3.0
+"""The SNR from which one detector's amplitudes count. They steer a network's arrival times, where
+each detector may hold well under the whole."""
 
 
 @lru_cache(maxsize=2)
-def _searches(tables: tuple[tuple[str, Path], ...], approximant: str, grid: Grid, scan: bool) -> Searches:
+def _searches(
+    tables: tuple[tuple[str, Path], ...], approximant: str, grid: Grid, scan: bool
+) -> Searches:
     loaded = {path: read_tables(path) for _, path in tables}
     return make_searches({key: loaded[path] for key, path in tables}, approximant, grid, scan=scan)
 
@@ -47,6 +65,63 @@ def scan_stretches(
         stretch, span = conditioner.condition(spec), replace(spec.windows[0], name=spec.name)
         arguments = config.segments.window, effort, config.seed, settings.every_window
         yield Scan(searches, stretch, span, *arguments).run()
+
+
+def prepare_search(family: str, tables: Tables, grid: Grid) -> Tables:
+    """A family's tables with what a scan needs besides, and the scan's kernels compiled."""
+    bank_filter.compile_kernels()
+    if not is_binary(family):
+        integrate_amplitudes(tables.amplitudes.intrinsic.prior, np.ones(1), 1.0)
+        return tables
+    space = template_space(Binary(DEFAULT_APPROXIMANT), tables, grid.frequencies[grid.in_band])
+    intrinsic, observed = tables.amplitudes.intrinsic.prior, tables.amplitudes.observed.prior
+    floored = floored_table(intrinsic, LEAST_SNR), floored_table(observed, _LEAST_IN_ONE_DETECTOR)
+    return replace(tables, bank=place_bank(space), floored=floored)
+
+
+def burst_evidences(
+    segment: Segment, hypothesis: Hypothesis, tables: Tables, settings: EvidenceConfig, seed: int
+) -> list[Evidence]:
+    """Of a family whose spectra are too fine for the tuned likelihood, under either sampler."""
+    band = segment.minimum_frequency, segment.maximum_frequency
+    seconds = 2 ** int(np.ceil(np.log2(max(segment.duration, 4))))
+    grid, name = Grid(seconds, round(segment.sampling_frequency), *band), str(hypothesis.detector)
+    search, found = _burst_search(hypothesis.family, tables, grid), []
+    view = Stretch.of(segment, grid).view(segment.start_time, segment.start_time, (name,))
+    counts = int(np.clip(1 / settings.target_error**2, 128, 4096)), settings.samples
+    for window in segment.windows:
+        clock = time.process_time()
+        rng = np.random.default_rng(derive_seed(seed, window.name, hypothesis.name))
+        fit = search.evidence(view, name, window, counts, rng, least=0.0)
+        found.append(
+            replace(
+                gaussian_evidence(segment, window),
+                hypothesis=hypothesis.name,
+                ln_bayes_factor=fit.estimate(window.end - window.start).ln_b,
+                ln_bayes_factor_error=fit.error,
+                samples={**fit.samples, "phase": search.phases(view, name, fit, rng)},
+                snr=fit.snr,
+                sampler="importance",
+                likelihood="tuned",
+                seed=seed,
+                likelihood_calls=len(search.points) + counts[0],
+                cpu_seconds=time.process_time() - clock,
+            )
+        )
+    return found
+
+
+_BURST_SEARCHES: dict[tuple[str, Grid, bytes], BurstSearch] = {}
+
+
+def _burst_search(family: str, tables: Tables, grid: Grid) -> BurstSearch:
+    """The last one is kept, with its bank."""
+    prior = tables.amplitudes.intrinsic.prior
+    key = family, grid, np.hstack([*tables.quantiles.values(), *prior]).tobytes()
+    if key not in _BURST_SEARCHES:
+        _BURST_SEARCHES.clear()
+        _BURST_SEARCHES[key] = BurstSearch(cast(Burst, glitch_family(family)), tables, grid)
+    return _BURST_SEARCHES[key]
 
 
 def condition_segments(specs: Iterable[SegmentSpec], config: Config) -> Iterator[Segment]:
@@ -104,12 +179,16 @@ def isolate(segment: Segment, config: Config, tables: Mapping[str, Path]) -> Iso
             # The window's own evidence of that glitch is short of this one.
             found = estimates[key := Hypothesis.of(lead.family, name).name]
             kept[key] = replace(found, ln_compound=max(found.ln_b, found.ln_compound))
-    neighbours, glitches = (_strain(each, view, segment) for each in (others, best.components if wins else own))
+    neighbours, glitches = (
+        _strain(each, view, segment) for each in (others, best.components if wins else own)
+    )
     strain = {name: each - neighbours.get(name, 0) for name, each in segment.strain.items()}
     stretch.subtract(view, total(others, view))
     noise = {
         name: replace(
-            stretch.gaussianity(name, segment.start_time, round(segment.duration)) if name in neighbours else each,
+            stretch.gaussianity(name, segment.start_time, round(segment.duration))
+            if name in neighbours
+            else each,
             gates=tuple(_gate(c) for c in others if c.detector == name),
         )
         for name, each in segment.noise.items()
@@ -119,7 +198,8 @@ def isolate(segment: Segment, config: Config, tables: Mapping[str, Path]) -> Iso
 
 def _chained(components: list[Component], window: Window) -> list[Component]:
     """Those in or beside a window, and those beside them in turn."""
-    times, own = [window.start + BESIDE / 2, window.end - BESIDE / 2], []
+    times = [window.start + BESIDE / 2, window.end - BESIDE / 2]
+    own: list[Component] = []
     while near := [
         each
         for each in components
@@ -136,7 +216,8 @@ def _gate(component: Component) -> Gate:
 
 def _strain(components: Iterable[Component], view: View, segment: Segment) -> dict[str, Complexes]:
     """Components on the frequencies of the segment, and no longer whitened."""
-    found, size = {}, round(segment.duration * segment.sampling_frequency)
+    found: dict[str, Complexes] = {}
+    size = round(segment.duration * segment.sampling_frequency)
     for name, white in total(list(components), view).items():
         series = np.fft.irfft(view.widened(white), norm="ortho")[:size]
         psd = np.where(segment.in_band & np.isfinite(segment.psd[name]), segment.psd[name], 0)

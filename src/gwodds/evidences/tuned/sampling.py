@@ -150,7 +150,8 @@ def tuned_evidences(
         window = segment.windows[index]
         alone, window_seed = likelihood.for_window(window), derive_seed(own_seed, index)
         path = place(window)
-        checkpoint = path and Checkpoint(path.with_suffix(".h5"), settings.checkpoint_seconds)
+        seconds = settings.checkpoint_seconds
+        checkpoint = Checkpoint(path.with_suffix(".h5"), seconds) if path else None
         if bank:
             integral = _through_bank(alone, bank, settings, window_seed, checkpoint)
         elif integral is None:

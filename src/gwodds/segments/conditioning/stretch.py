@@ -203,7 +203,8 @@ class StretchConditioner:
         self._reader = StrainReader(config.segments, config.data.channels)
 
     def condition(self, spec: SegmentSpec) -> Stretch:
-        series, whitening, levels, noise = {}, {}, {}, {}
+        series, whitening, noise = {}, {}, {}
+        levels: dict[str, Floats] = {}
         for name, pieces in self._reader.read(spec.excerpts).items():
             (((start, end), strain),) = pieces.items()
             grid = Grid.of(self._config.segments, SPECTRUM_SECONDS, spec.removed.get(name, ()))

@@ -80,13 +80,14 @@ class Members:
     scores: Scores
 
     def joined(self, more: "Members") -> "Members":
-        names = ("rows", "repeats", "density")
         return Members(
             self.count + more.count,
-            *(np.append(getattr(self, name), getattr(more, name)) for name in names),
+            np.append(self.rows, more.rows),
+            np.append(self.repeats, more.repeats),
+            np.append(self.density, more.density),
             TemplateBatch.join([self.batch, more.batch]),
             Scores.join([self.scores, more.scores]),
-        )  # type: ignore[call-arg, arg-type]
+        )
 
     def ln_weights(self, cells: Cells, ln_likelihood: Floats | None = None) -> Floats:
         """They add up to B."""
