@@ -65,8 +65,14 @@ class PopulationConfig(ByFamily):
     """Prior of the probability that a window holds a glitch: one for all, or one per detector."""
     glitch_rate: HyperPriorText | dict[str, HyperPriorText] | None = None
     """Prior of detectable glitches per minute, from which the glitch fraction then follows."""
+    shares: dict[str, HyperPriorText] = Field(default={})
+    """Realistic model: prior of a glitch family's part of the glitches that earlier ones leave."""
+    mergers: dict[str, HyperPriorText] = Field(default={})
+    """Realistic model: changes to the published population's hyperparameters, such as `alpha`."""
+    merger_file: ConfigPath | None = None
+    """Realistic model: a Python file whose `ln_merger_density(samples)` replaces it."""
     signal: dict[str, ModelConfig] = Field(default={})
-    """The signals' population, by parameter. By default, the sampling prior."""
+    """The signals' population, by parameter, in place of the model's default."""
     glitch: dict[str, ModelConfig] = Field(default={})
     """Changes to the binary-shaped glitches' power laws in distance and chirp mass."""
     sine_gaussian: dict[str, ModelConfig] = Field(default={})
@@ -86,6 +92,10 @@ class PopulationConfig(ByFamily):
         defaults = {name: ModelConfig.model_validate(each) for name, each in given.items()}
         chosen = defaults | dict(self).get(family, {})
         return {name: chosen[name] for name in sorted(chosen) if chosen[name].model != "as_sampled"}
+
+    def given(self, family: str) -> dict[str, ModelConfig]:
+        """The models that the config itself names, in order of their parameters."""
+        return dict(sorted(dict(self).get(family, {}).items()))
 
     @property
     def sample_columns(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from gwodds.arrays import Floats
-from gwodds.model.hypotheses import GAUSSIAN, Glitch, Hypothesis
+from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Glitch, Hypothesis
 
 
 def ln_mixture_likelihood(signal_fraction: Floats, ln_b_signal: Floats, ln_noise: Floats) -> Floats:
@@ -57,6 +57,22 @@ def ln_noise_probability(hypothesis: Hypothesis, fractions: Mapping[Glitch, Floa
 def ln_b_independent(hypothesis: Hypothesis, ln_b: Mapping[Glitch, Floats]) -> Floats:
     """Eq. 10: glitches in different detectors are independent, so their evidences multiply."""
     return np.asarray(sum(ln_b[each] for each in hypothesis.glitches))
+
+
+def ln_signal_likelihood(
+    fractions: Mapping[Glitch, Floats], ln_b_signal: Floats, ln_b: Mapping[Hypothesis, Floats]
+) -> Floats:
+    """Eq. 12: L_S, for a signal with whatever glitches the noise holds. It takes B_S's place.
+
+    `ln_b` has the evidences of a signal with glitches that were computed. Any other glitch is taken
+    to be independent of the signal, and its evidence to be 1, the mean in Gaussian noise. With none
+    computed this is Eq. 13, L_S = B_S.
+    """
+    terms = [
+        ln_noise_probability(each, fractions) + ln_b.get(SIGNAL + each, ln_b_signal)
+        for each in noise_hypotheses(list(fractions))
+    ]
+    return logsumexp(np.broadcast_arrays(*terms), axis=0)
 
 
 def ln_astrophysical_odds(

@@ -52,6 +52,11 @@ def redshift(luminosity_distance: Floats) -> Floats:
     return np.expm1(np.interp(np.log(luminosity_distance), ln_distances, ln_stretches))
 
 
+def primary_per_chirp_mass(mass_ratio: Floats) -> Floats:
+    ratio = np.asarray(mass_ratio, float)
+    return (1 + ratio) ** 0.2 / ratio**0.6
+
+
 def aligned_spins(samples: Mapping[str, Floats]) -> tuple[Floats, Floats]:
     """The spins' components along the orbit's axis, also of samples that precess."""
 
@@ -100,43 +105,45 @@ class Mergers:
         It is per unit of detector-frame `chirp_mass`, `mass_ratio`, `chi_1`, `chi_2` and
         `luminosity_distance` in Mpc.
         """
-        chirp_mass, ratio, distance = (
-            np.asarray(samples[name], float)
-            for name in ("chirp_mass", "mass_ratio", "luminosity_distance")
-        )
-        stretch = 1 + redshift(distance)
-        source = self.source_density(chirp_mass / stretch, ratio, *aligned_spins(samples))
-        return np.log(np.maximum(source / stretch, _TINY)) + self.ln_distance_density(distance)
+        distance = np.asarray(samples["luminosity_distance"], float)
+        return self.ln_source_density(samples) + self.ln_distance_density(distance)
 
     def ln_distance_density(self, luminosity_distance: Floats) -> Floats:
         """ln of the mergers of every kind in a year and a Mpc, for a rate of 1."""
         ln_distances, ln_stretches, ln_volumes = _cosmology()
-        ln_rates = self._ln_evolution(ln_stretches) - self._ln_evolution(
-            np.log1p(REFERENCE_REDSHIFT)
-        )
+        ln_rates = self.ln_evolution(ln_stretches)
         return np.interp(np.log(luminosity_distance), ln_distances, ln_volumes + ln_rates)
 
-    def source_density(
-        self, chirp_mass: Floats, ratio: Floats, chi_1: Floats, chi_2: Floats
+    def ln_source_density(
+        self, samples: Mapping[str, Floats], *, masses: bool = True, spins: bool = True
     ) -> Floats:
-        """The probability density of source-frame chirp mass, mass ratio and aligned spins."""
-        per_chirp_mass = (1 + ratio) ** 0.2 / ratio**0.6
-        masses = self.mass_density(chirp_mass * per_chirp_mass, ratio) * per_chirp_mass
-        low, high = _BROAD_CHIRP_MASSES
-        power = _BROAD_INDEX + 1
-        broad = chirp_mass**_BROAD_INDEX * power / (high**power - low**power)
-        broad = broad * ((low <= chirp_mass) & (chirp_mass <= high))
-        broad = broad * isotropic_spin_density(chi_1) * isotropic_spin_density(chi_2)
-        published = masses * self.spin_density(chi_1, chi_2)
-        return (1 - self.broad_share) * published + self.broad_share * broad
+        """ln p(detector-frame masses, aligned spins | distance), or the marginal of either."""
+        stretch = 1 + redshift(np.asarray(samples["luminosity_distance"], float))
+        published = np.full(stretch.shape, 1 - self.broad_share)
+        broad = np.full(stretch.shape, self.broad_share)
+        if masses:
+            chirp_mass, ratio = samples["chirp_mass"] / stretch, samples["mass_ratio"]
+            heavier = primary_per_chirp_mass(ratio)
+            published *= self.mass_density(chirp_mass * heavier, ratio) * heavier / stretch
+            (low, high), power = _BROAD_CHIRP_MASSES, _BROAD_INDEX + 1
+            broad *= chirp_mass**_BROAD_INDEX * power / (high**power - low**power) / stretch
+            broad *= (low <= chirp_mass) & (chirp_mass <= high)
+        if spins:
+            chi_1, chi_2 = aligned_spins(samples)
+            published *= self.spin_density(chi_1, chi_2)
+            broad *= isotropic_spin_density(chi_1) * isotropic_spin_density(chi_2)
+        return np.log(np.maximum(published + broad, _TINY))
 
     def mass_density(self, primary: Floats, ratio: Floats) -> Floats:
         """Power Law + Peak, per unit of source-frame primary mass and of mass ratio."""
+        return self.primary_factor(primary) * self.secondary_factor(primary * ratio)
+
+    def primary_factor(self, mass: Floats) -> Floats:
         grid, total, ln_companions = self._mass_norms
-        secondary = primary * ratio
-        companions = np.exp(np.interp(primary, grid, ln_companions))
-        paired = primary * secondary**self.beta * self._taper(secondary) / companions
-        return self._primaries(primary) / total * paired
+        return mass * self._primaries(mass) / total / np.exp(np.interp(mass, grid, ln_companions))
+
+    def secondary_factor(self, mass: Floats) -> Floats:
+        return mass**self.beta * self._taper(mass)
 
     def spin_density(self, chi_1: Floats, chi_2: Floats) -> Floats:
         """The Default model, projected on the orbit's axis."""
@@ -147,9 +154,13 @@ class Mergers:
         )
         return self.xi_spin * first + (1 - self.xi_spin) * second
 
-    def _ln_evolution(self, ln_stretch: Floats) -> Floats:
-        turnover = _DECLINE * (ln_stretch - np.log(_PEAK_STRETCH))
-        return self.lamb * ln_stretch - np.logaddexp(0, turnover)
+    def ln_evolution(self, ln_stretch: Floats) -> Floats:
+        """ln of the rate at some ln (1 + z), over that at `REFERENCE_REDSHIFT`."""
+        there, reference = (
+            self.lamb * each - np.logaddexp(0, _DECLINE * (each - np.log(_PEAK_STRETCH)))
+            for each in (ln_stretch, np.log1p(REFERENCE_REDSHIFT))
+        )
+        return np.asarray(there - reference)
 
     def _taper(self, mass: Floats) -> Floats:
         risen = np.clip((mass - self.mmin) / max(self.delta_m, 1e-9), 1e-9, 1 - 1e-9)
@@ -175,7 +186,7 @@ class Mergers:
     def _mass_norms(self) -> tuple[Floats, float, Floats]:
         """Primary masses, their norm, and ln of that of the secondaries below each."""
         grid = np.geomspace(self.mmin, max(self.mmax, _HEAVIEST_IN_PEAK), 2000)
-        secondaries = grid**self.beta * self._taper(grid)
+        secondaries = self.secondary_factor(grid)
         below = np.cumsum(np.diff(grid) * (secondaries[1:] + secondaries[:-1]) / 2)
         total = float(np.trapezoid(self._primaries(grid), grid))
         return grid[1:], total, np.log(np.maximum(below, _TINY))

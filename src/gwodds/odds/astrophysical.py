@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 from scipy.special import softmax
 
+from gwodds.arrays import Floats
 from gwodds.caveats import Caveat
 from gwodds.io.digests import derive_seed
-from gwodds.model.hypotheses import GAUSSIAN
+from gwodds.model.hypotheses import GAUSSIAN, SIGNAL
 from gwodds.odds.coherence import ln_b_coherence, ln_bcr
 from gwodds.odds.integrals import Integrals, integrate, integrate_afresh
 from gwodds.odds.odds_file import CandidateOdds, ContextPoint, ErrorBudget
@@ -21,6 +21,11 @@ from gwodds.population.hyper_posterior import LONG_CONTEXT, HyperPosterior, Stag
 from gwodds.population.hyper_sampler import Draws
 from gwodds.population.windows import Windows
 
+ONE_DETECTOR = Caveat(
+    "one-detector",
+    "With one detector there is no coherence to test: the odds rest on the rates and populations "
+    "of signals and glitches alone.",
+)
 _GOOD_ERROR = 0.05
 """The Monte Carlo error in ln odds beyond which a candidate gets draws of its own."""
 _GOOD_ERROR_ON_THE_WAY = 0.2
@@ -29,6 +34,11 @@ _OWN_DRAWS = 8192
 """Aimed draws that meet `_GOOD_ERROR` even if only one in ten counts."""
 _LARGE_ERROR = 1.0
 """An error in ln odds, a factor of e, that is warned of unless ln odds is ten times larger."""
+_SLACK_WITH_TAILS, _MOST_ROWS_TO_REFIT = 4, 100_000
+_NEGLIGIBLE_LN_ODDS = math.log(0.01)
+"""A window that stays below this within three errors is noise, however rough its factors."""
+_LEAST_SHARE = 1e-6
+"""Where many families make many combinations, those with less of the noise term are not listed."""
 
 
 def score_candidates(
@@ -37,18 +47,16 @@ def score_candidates(
     """The odds of each candidate, given the context that does not overlap it."""
     curves: list[list[ContextPoint]] = [[] for _ in candidates.names]
     found = []
-    for stage in posterior.history:
-        last = stage is posterior.history[-1]
+    for stage in posterior.history if len(candidates) else ():
+        last, part = stage is posterior.history[-1], context.part(stage.count)
         good = _GOOD_ERROR if last or not stage.count else _GOOD_ERROR_ON_THE_WAY
-        good *= 2 if stage.count > LONG_CONTEXT else 1
-        for row, (window, integrals, left_out) in enumerate(
-            _given(context, stage, candidates, good)
-        ):
-            count = stage.count - len(left_out)
+        good *= 2 if len(part.windows) > LONG_CONTEXT else 1
+        for row, (window, integrals, left_out) in enumerate(_given(part, stage, candidates, good)):
+            count = max(stage.count - len(left_out), 0)
             earlier = [point for point in curves[row] if point.windows < count]
             curves[row] = [*earlier, context_point(count, integrals)]
             if last:
-                odds = describe(context, window, integrals, curves[row], posterior.diagnostics)
+                (odds,) = describe(context, window, integrals, [curves[row]], posterior.diagnostics)
                 found.append(replace(odds, left_out=tuple(left_out)))
     return tuple(found)
 
@@ -57,23 +65,21 @@ def _given(
     context: Context, stage: Stage, candidates: Windows, good_error: float
 ) -> Iterator[tuple[Windows, Integrals, Sequence[str]]]:
     """Each candidate, its integrals given one stage's context, and what was left out of that."""
-    if not len(candidates):
-        return
-    model, points = context.model, stage.draws.points
-    windows = context.windows.subset(context.first(stage.count))
+    model, windows, points = context.model, context.windows, stage.draws.points
     likelihood = Likelihood(model, points)
     for row, name in enumerate(candidates.names):
-        window = candidates.subset([row])
-        overlaps = np.abs(windows.time - window.time) < context.duration - 1e-6
-        left_out = windows.subset(overlaps)
+        window = context.predicted(candidates.subset([row]))
+        sharing = context.sharing(window)
+        left_out = windows.subset(sharing)
         draws = Draws(points, stage.draws.ln_weights - ln_likelihood(model, left_out, points))
         integrals = next(integrate(likelihood, draws, window))
-        if integrals.hyper_posterior_error[0] > good_error or draws.effective < good_error**-2 / 2:
+        # With a known peak the stored draws cover the tails already, and new ones gain less.
+        allowed = good_error * (_SLACK_WITH_TAILS if context.peak else 1)
+        poor = integrals.hyper_posterior_error[0] > allowed or draws.effective < allowed**-2 / 2
+        if poor and (not context.peak or len(windows) <= _MOST_ROWS_TO_REFIT):
             rng = np.random.default_rng(derive_seed(context.seed, "odds", name, stage.count))
             count = round(_OWN_DRAWS * _GOOD_ERROR / good_error)
-            integrals = integrate_afresh(
-                model, windows.subset(~overlaps), window, draws, count, rng
-            )
+            integrals = integrate_afresh(model, windows.without(sharing), window, draws, count, rng)
         yield window, integrals, left_out.names
 
 
@@ -86,80 +92,140 @@ def context_point(count: int, integrals: Integrals) -> ContextPoint:
 
 def describe(
     context: Context,
-    window: Windows,
+    windows: Windows,
     integrals: Integrals,
-    by_context: Sequence[ContextPoint],
+    by_context: Sequence[Sequence[ContextPoint]],
     diagnostics: Diagnostics | None = None,
-) -> CandidateOdds:
-    """All that one window's integrals say. Without `diagnostics`, Bayes factors count as exact."""
-    exact = (np.zeros(1), np.zeros(1))
-    evidences, recycling = integrals.inherited_errors(window, diagnostics) if diagnostics else exact
-    gaussian = {GAUSSIAN.name: 0.0}
-    odds = CandidateOdds(
-        name=window.names[0],
-        ln_odds=by_context[-1].ln_odds,
-        errors=ErrorBudget(float(evidences[0]), by_context[-1].error, float(recycling[0])),
-        ln_bcr=float(ln_bcr(window.ln_b, context.settings)[0]),
-        ln_b_coherence=float(ln_b_coherence(window.ln_b)[0]),
-        ln_bayes_factors={k: float(v[0]) for k, v in window.ln_b.items()} | gaussian,
-        ln_bayes_factor_errors={k: float(v[0]) for k, v in window.ln_b_error.items()} | gaussian,
-        by_context=tuple(by_context),
-        ln_odds_range=_conditional_range(integrals),
-        noise_shares=_noise_shares(integrals),
-        prior_shifts=_prior_shifts(integrals, context.model.coordinates),
+) -> Iterator[CandidateOdds]:
+    """All that the integrals of a block of `windows` say of each.
+
+    Without `diagnostics`, Bayes factors count as exact.
+    """
+    rows, exact = integrals.terms.rows, np.zeros((2, len(by_context)))
+    evidences, recycling = (
+        integrals.inherited_errors(windows, diagnostics) if diagnostics else exact
     )
-    warnings = [*window.warnings_of(odds.name), *_starvation(integrals)]
-    if odds.ln_odds_error > max(_LARGE_ERROR, abs(odds.ln_odds) / 10):
-        warnings.append(
-            Caveat("large-error", f"The error of ln odds is large: {odds.ln_odds_error:.1f}.")
+    ln_b = {name: each[rows] for name, each in windows.ln_b.items()}
+    bcr, coherence = ln_bcr(ln_b, context.settings), ln_b_coherence(ln_b)
+    ranges, shares = _conditional_ranges(integrals), _noise_shares(integrals)
+    shifts, starved = _prior_shifts(integrals), _starvation(integrals, windows)
+    for place, curve in enumerate(by_context):
+        row = rows.start + place
+        absent = [name for name, seen in windows.observing.items() if not seen[row]]
+        evidence = _evidences(windows, row, absent)
+        noise = {k: float(v[place]) for k, v in shares.items() if not _names_any(k, absent)}
+        if windows.ln_factors:
+            noise = {name: each for name, each in noise.items() if each > _LEAST_SHARE}
+        signal = {k: float(v[place]) for k, v in integrals.overlap_shares.items() if k in evidence}
+        signal |= {SIGNAL.name: max(1 - sum(signal.values()), 0.0)} if signal else {}
+        odds = CandidateOdds(
+            name=windows.names[row],
+            ln_odds=curve[-1].ln_odds,
+            errors=ErrorBudget(float(evidences[place]), curve[-1].error, float(recycling[place])),
+            ln_bcr=float(bcr[place]),
+            ln_b_coherence=float(coherence[place]),
+            ln_bayes_factors={name: pair[0] for name, pair in evidence.items()},
+            ln_bayes_factor_errors={name: pair[1] for name, pair in evidence.items()},
+            by_context=tuple(curve),
+            ln_odds_range=tuple(ranges[place].tolist()),
+            noise_shares=_largest_first(noise),
+            prior_shifts=dict(
+                zip(context.model.coordinates, map(tuple, shifts[place].tolist()), strict=False)
+            ),
+            time=float(windows.start[row] + windows.end[row]) / 2,
+            signal_shares=_largest_first(signal),
         )
-    return replace(odds, warnings=tuple(warnings))
+        doubts = list(starved[place])
+        if odds.ln_odds_error > max(_LARGE_ERROR, abs(odds.ln_odds) / 10):
+            text = f"The error of ln odds is large: {odds.ln_odds_error:.1f}."
+            doubts.append(Caveat("large-error", text))
+        if windows.ln_factors and odds.ln_odds + 3 * odds.ln_odds_error < _NEGLIGIBLE_LN_ODDS:
+            doubts = []
+        if absent and len(absent) == len(context.model.detectors) - 1:
+            doubts.append(ONE_DETECTOR)
+        yield replace(odds, warnings=(*windows.warnings_of(odds.name), *doubts))
 
 
-def _conditional_range(integrals: Integrals) -> tuple[float, float]:
-    ln_odds, weights = integrals.terms.ln_odds[0], integrals.draws.weights
-    low, high = np.quantile(ln_odds, [0.05, 0.95], weights=weights, method="inverted_cdf")
-    return float(low), float(high)
+def _names_any(hypothesis: str, detectors: Sequence[str]) -> bool:
+    return bool(detectors) and any(f"-{detector}" in hypothesis for detector in detectors)
 
 
-def _noise_shares(integrals: Integrals) -> dict[str, float]:
-    """The probability of each sub-hypothesis of Eq. 8, given that there is no signal."""
-    options = [
-        [
-            (each, parts[each.name][0] / sum(parts.values())[0])  # type: ignore[index]
-            for each in (GAUSSIAN, *group.hypotheses)
-        ]
-        for group, parts in zip(
-            integrals.likelihood.model.detectors, integrals.terms.detectors, strict=True
-        )
-    ]
-    shares = {}
-    for choice in product(*options):
-        whole = sum((each for each, _ in choice), GAUSSIAN)
-        shares[whole.name] = float(integrals.noise[0] @ math.prod(share for _, share in choice))
+def _largest_first(shares: dict[str, float]) -> dict[str, float]:
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
-def _prior_shifts(integrals: Integrals, names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """Moving a prior N(0, 1) to N(±1, 1) multiplies both integrands by exp(±z)."""
+def _evidences(windows: Windows, row: int, absent: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """One window's ln B and its error, by hypothesis."""
+    found = {
+        name: (float(each[row]), float(windows.ln_b_error[name][row]))
+        for name, each in windows.ln_b.items()
+        if not _names_any(name, absent)
+    }
+    for name, overlap in windows.overlaps.items():
+        entry = int(overlap.rows.searchsorted(row))
+        if entry < len(overlap.rows) and overlap.rows[entry] == row:
+            found[name] = float(overlap.ln_b[entry]), float(overlap.error[entry])
+    return found | {GAUSSIAN.name: (0.0, 0.0)}
+
+
+def _conditional_ranges(integrals: Integrals) -> Floats:
+    """The 5% and 95% points of each window's odds at known hyperparameters."""
+    ln_odds = integrals.terms.ln_odds
+    order = np.argsort(ln_odds, axis=1)
+    running = np.cumsum(integrals.draws.weights[order], axis=1)
+    places = np.column_stack([(running < level).sum(axis=1) for level in (0.05, 0.95)])
+    return np.take_along_axis(ln_odds, np.take_along_axis(order, places, 1), 1)
+
+
+def _noise_shares(integrals: Integrals) -> dict[str, Floats]:
+    """The probability of each sub-hypothesis of Eq. 8, given that there is no signal."""
+    shares = {GAUSSIAN.name: integrals.noise}
+    for parts in integrals.terms.detectors:
+        total = sum(parts.values())
+        given = {name: part / total for name, part in parts.items()}
+        shares = {
+            "+".join(k for k in (before, name) if k != GAUSSIAN.name) or GAUSSIAN.name: each * part
+            for before, each in shares.items()
+            for name, part in given.items()
+        }
+    return {name: each.sum(axis=1) for name, each in shares.items()}
+
+
+def _prior_shifts(integrals: Integrals) -> Floats:
+    """By window, coordinate and direction.
+
+    Moving a prior N(0, 1) to N(±1, 1) multiplies both integrands by exp(±z).
+    """
     points = integrals.draws.points
-    down, up = (
-        np.log((integrals.signal[0] @ weights) / (integrals.noise[0] @ weights))
+    shifts = [
+        np.log((integrals.signal @ weights) / (integrals.noise @ weights))
         for weights in (softmax(-points, axis=0), softmax(points, axis=0))
-    )
-    return {name: (float(down[i]), float(up[i])) for i, name in enumerate(names)}
+    ]
+    return np.stack(shifts, axis=-1)
 
 
-def _starvation(integrals: Integrals) -> Iterator[Caveat]:
-    influences = integrals.influences()
+def _starvation(integrals: Integrals, windows: Windows) -> list[list[Caveat]]:
+    """For each window, the hypotheses that matter and have too few effective samples."""
+    found: list[dict[str, float]] = [{} for _ in integrals.ln_odds]
+    influences = integrals.influences() if integrals.likelihood.weights else {}
     for name, efficiency in integrals.efficiencies().items():
-        samples, influence = integrals.terms.samples[name], influences[name][0]
-        if influence.sum() > 0.1:
-            count = samples.stops[0] - samples.starts[0]
-            effective = count * np.average(efficiency[0], weights=influence)
-            if effective < FEWEST_EFFECTIVE_SAMPLES:
-                yield Caveat(
-                    "candidate-few-samples",
-                    f"{name}: recycling leaves {effective:.1f} effective samples, because the "
-                    "candidate lies where the population is thin. The odds may be far off.",
-                )
+        samples, influence = integrals.terms.samples[name], influences[name]
+        for place in np.flatnonzero(influence.sum(axis=1) > 0.1):
+            count = samples.stops[place] - samples.starts[place]
+            found[place][name] = count * np.average(efficiency[place], weights=influence[place])
+    for name, errors in (integrals.own_errors(windows)[1] if windows.factor_errors else {}).items():
+        # A factor's error can only matter if it could change the verdict.
+        for place in np.flatnonzero(errors > np.maximum(np.abs(integrals.ln_odds) / 10, 1e-3)):
+            found[place][name] = min(found[place].get(name, np.inf), errors[place] ** -2.0)
+    return [
+        [
+            Caveat(
+                "candidate-few-samples",
+                f"{name}: recycling leaves {effective:.1f} effective samples, because the "
+                "candidate lies where the population is thin. The odds may be far off.",
+            )
+            for name, effective in each.items()
+            if effective < FEWEST_EFFECTIVE_SAMPLES
+        ]
+        for each in found
+    ]

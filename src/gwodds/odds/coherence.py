@@ -8,13 +8,13 @@ from gwodds.arrays import Floats
 from gwodds.config.population import OddsConfig
 from gwodds.model.equations import ln_coherence_factor, ln_coherence_ratio
 from gwodds.model.families import BINARY
-from gwodds.model.hypotheses import DETECTORS, SIGNAL, Hypothesis, parse_hypothesis
+from gwodds.model.hypotheses import DETECTORS, SIGNAL, Hypothesis
 
 
 def _binary_glitches(ln_b: Mapping[str, Floats]) -> Floats:
     """A row for each detector."""
-    wanted = {Hypothesis.of(BINARY.key, detector) for detector in DETECTORS}
-    return np.array([each for name, each in ln_b.items() if parse_hypothesis(name) in wanted])
+    wanted = {Hypothesis.of(BINARY.key, detector).name for detector in DETECTORS}
+    return np.array([each for name, each in ln_b.items() if name in wanted])
 
 
 def ln_b_coherence(ln_b: Mapping[str, Floats]) -> Floats:

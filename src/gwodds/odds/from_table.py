@@ -65,5 +65,5 @@ def table_odds(
         draws = int(np.clip(4e6 / (count + 1), 2**13, 2**15))
         integrals = integrate_afresh(model, others.subset(slice(count)), window, None, draws, rng)
         by_context.append(context_point(count, integrals))
-    odds = describe(context, window, integrals, by_context)
-    return replace(odds, warnings=odds.warnings + network_warnings(model))
+    (odds,) = describe(context, window, integrals, [by_context])
+    return replace(odds, time=None, warnings=odds.warnings + network_warnings(model))

@@ -8,15 +8,16 @@ itself too, dividing their weights by its likelihood leaves it out again.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import expit
 
 from gwodds.arrays import Floats
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.population.diagnostics import Diagnostics
 from gwodds.population.hierarchy import Model
-from gwodds.population.hyper_likelihood import Likelihood, Terms, ln_likelihood
+from gwodds.population.hyper_likelihood import Likelihood, Terms, glitches_of, ln_likelihood
 from gwodds.population.hyper_sampler import Draws, adapt, weigh
 from gwodds.population.normal_mixture import Proposal, fit_proposal
 from gwodds.population.recycling import relative_variance
@@ -46,6 +47,47 @@ class Integrals:
         glitches = {name: self.noise * share for name, share in self.terms.glitch_shares().items()}
         return {SIGNAL.name: self.signal} | glitches
 
+    @cached_property
+    def overlap_shares(self) -> dict[str, Floats]:
+        """Each overlap's part of the numerator."""
+        return {
+            name: np.sum(self.signal * part / self.terms.signal, axis=1)
+            for name, part in self.terms.overlaps.items()
+        }
+
+    def probabilities(self) -> dict[str, Floats]:
+        """That the window holds a signal, and each glitch."""
+        found = {
+            name: expit(self.ln_odds if name == SIGNAL.name else -self.ln_odds) * total
+            for name, total in self._total_influences.items()
+        }
+        for name, share in self.overlap_shares.items():
+            for glitch in glitches_of(name):
+                found[glitch] += found[SIGNAL.name] * share
+        return found
+
+    @cached_property
+    def _total_influences(self) -> dict[str, Floats]:
+        return {name: each.sum(axis=1) for name, each in self.influences().items()}
+
+    def own_errors(self, windows: Windows) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """What the error of each of the window's evidences, and factors, does to ln odds."""
+        rows, of_b = self.terms.rows, dict(self._total_influences)
+        of_b[SIGNAL.name] = of_b[SIGNAL.name] - sum(self.overlap_shares.values())
+        of_factor = dict(of_b)
+        evidences = {name: each * windows.ln_b_error[name][rows] for name, each in of_b.items()}
+        factors = {}
+        for name, share in self.overlap_shares.items():
+            entries, places = (overlap := windows.overlaps[name]).within(rows)
+            evidences[name], factors[name] = np.zeros((2, len(share)))
+            evidences[name][places] = share[places] * overlap.error[entries]
+            factors[name][places] = share[places] * overlap.factor_error[entries]
+            for glitch in glitches_of(name):  # Its factor is in both terms of the odds.
+                of_factor[glitch] = of_factor[glitch] - share
+        for name, errors in windows.factor_errors.items():
+            factors[name] = np.abs(of_factor[name]) * errors[rows]
+        return evidences, factors
+
     def efficiencies(self) -> dict[str, Floats]:
         """The effective share of the samples of each recycled hypothesis, at each draw."""
         return {
@@ -58,9 +100,10 @@ class Integrals:
         leverage = (self.signal - self.noise) @ self.draws.points
         evidences = np.sum(leverage @ diagnostics.evidence_gradient_covariance * leverage, axis=1)
         recycling = np.sum(leverage @ diagnostics.recycling_gradient_covariance * leverage, axis=1)
-        influences = self.influences()
-        for name, influence in influences.items():
-            evidences += (influence.sum(axis=1) * windows.ln_b_error[name][self.terms.rows]) ** 2
+        own, factors = self.own_errors(windows)
+        evidences += sum(each**2 for each in own.values())
+        recycling += sum(each**2 for each in factors.values())
+        influences = self.influences() if self.likelihood.weights else {}
         for name, efficiency in self.efficiencies().items():
             # The same samples serve every draw, so their errors add in full.
             error = np.sqrt(relative_variance(efficiency, self.terms.samples[name]))

@@ -1,11 +1,9 @@
 """The odds of every context window given all the others, without a fit for each."""
 
 import numpy as np
-from scipy.special import expit
 
 from gwodds.arrays import Integers
 from gwodds.io.digests import derive_seed
-from gwodds.model.hypotheses import SIGNAL
 from gwodds.odds.coherence import ln_b_coherence, ln_bcr
 from gwodds.odds.integrals import Integrals, integrate, integrate_afresh
 from gwodds.odds.odds_file import ContextOdds
@@ -35,9 +33,8 @@ def score_context(context: Context, posterior: HyperPosterior) -> ContextOdds:
         ln_odds[rows], own_error[rows] = integrals.ln_odds, integrals.hyper_posterior_error
         inherited = integrals.inherited_errors(scored, posterior.diagnostics)
         error[rows] = np.linalg.norm([own_error[rows], *inherited], axis=0)
-        for name, influence in integrals.influences().items():
-            sign = 1 if name == SIGNAL.name else -1
-            probabilities[name][rows] = expit(sign * integrals.ln_odds) * influence.sum(axis=1)
+        for name, probability in integrals.probabilities().items():
+            probabilities[name][rows] = probability
 
     likelihood = Likelihood(model, draws.points)
     for fitted in (True, False):

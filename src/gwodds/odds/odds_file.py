@@ -1,7 +1,7 @@
 """The odds of the candidates and of the context's own windows, and their file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,6 +61,17 @@ class CandidateOdds:
     left_out: tuple[str, ...] = ()
     """The context windows that share data with the candidate."""
     warnings: tuple[str, ...] = ()
+    time: float | None = None
+    """The middle of its window, in GPS seconds."""
+    signal_shares: Mapping[str, float] = field(default_factory=dict)
+    """The signal term's parts, largest first, if any overlap was computed: `signal+blip-H1`, …"""
+
+    @property
+    def overlap(self) -> str | None:
+        """The likeliest overlap, if a signal would more likely than not have a glitch with it."""
+        if self.signal_shares.get("signal", 1.0) >= 0.5:
+            return None
+        return next(name for name in self.signal_shares if name != "signal")
 
     @property
     def p_astro(self) -> float:
@@ -68,7 +79,7 @@ class CandidateOdds:
 
     @property
     def ln_odds_error(self) -> float:
-        return float(np.linalg.norm(list(asdict(self.errors).values())))
+        return float(np.linalg.norm([getattr(self.errors, name) for name in _ERRORS]))
 
     @property
     def ln_odds_without_context(self) -> float:
@@ -100,6 +111,8 @@ class ContextOdds:
     """That the window holds a signal, or each kind of glitch."""
     echo_of: Integers
     """In a scan, the index of the louder window whose transient this one repeats. Otherwise −1."""
+    stands_for: Floats | None = None
+    """More than 1 for a quiet window of a scan that was drawn at random, which is no event."""
 
     @property
     def p_astro(self) -> Floats:
@@ -108,6 +121,8 @@ class ContextOdds:
     def ranking(self) -> Integers:
         """The windows' indices from the highest odds down, with each transient once."""
         order = np.argsort(-self.ln_odds, kind="stable")
+        if self.stands_for is not None:
+            order = order[self.stands_for[order] == 1]
         return order[self.echo_of[order] < 0]
 
 
@@ -119,6 +134,8 @@ class Odds:
     context: ContextOdds
     warnings: tuple[str, ...]
     """About the run as a whole. The hyper-posterior and each candidate have their own."""
+    events: tuple[CandidateOdds, ...] = ()
+    """Under the realistic model, the context's best transients, from the highest odds down."""
 
 
 # The stored fields. One that is added must be optional to the reader.
@@ -127,6 +144,9 @@ _CANDIDATE = (
     "ln_bayes_factor_errors", "by_context", "ln_odds_range", "noise_shares", "prior_shifts",
     "left_out", "warnings",
 )  # fmt: skip
+_ADDED = ("time", "signal_shares")
+_FORMAT_VERSION = 2
+"""It added the events and `stands_for`. A file without them keeps version 1."""
 _ERRORS = ("evidences", "hyper_posterior", "recycling")
 _COLUMNS = ("time", "ln_odds", "ln_odds_error", "ln_bcr", "ln_b_coherence", "echo_of")
 _BY_HYPOTHESIS = ("ln_bayes_factors", "probabilities")
@@ -142,11 +162,15 @@ _RELEASED_PHRASES = {
 
 def write_odds(path: Path, odds: Odds) -> None:
     """Store the candidates as JSON and the context as columns."""
-    with create_hdf5(path, "odds") as file:
+    stands_for = odds.context.stands_for
+    with create_hdf5(path, "odds", 1 if stands_for is None else _FORMAT_VERSION) as file:
         put_json(file, "candidates", [_stored(each) for each in odds.candidates])
         put_json(file, "warnings", odds.warnings)
         put_json(file, "warning_codes", codes(odds.warnings))
         context = file.create_group("context")
+        if stands_for is not None:
+            put_json(file, "events", [_stored(each) for each in odds.events])
+            put_array(context, "stands_for", stands_for)
         put_json(context, "names", list(odds.context.names))
         for column in _COLUMNS:
             put_array(context, column, getattr(odds.context, column))
@@ -158,21 +182,24 @@ def write_odds(path: Path, odds: Odds) -> None:
 
 def read_odds(path: Path) -> Odds:
     """Read what `write_odds` stored."""
-    with open_hdf5(path, "odds") as file:
+    with open_hdf5(path, "odds", _FORMAT_VERSION) as file:
         context = file["context"]
         columns = {column: context[column][()] for column in _COLUMNS}
         for column in _BY_HYPOTHESIS:
             columns[column] = {name: values[()] for name, values in context[column].items()}
+        if "stands_for" in context:
+            columns["stands_for"] = context["stands_for"][()]
         stored_codes = get_json(file, "warning_codes") if "warning_codes" in file else None
         return Odds(
             tuple(_candidate(each) for each in get_json(file, "candidates")),
             ContextOdds(tuple(get_json(context, "names")), **columns),
             restored(get_json(file, "warnings"), stored_codes, _RELEASED_PHRASES),
+            tuple(map(_candidate, get_json(file, "events"))) if "events" in file else (),
         )
 
 
 def _stored(odds: CandidateOdds) -> dict[str, Any]:
-    return {name: getattr(odds, name) for name in _CANDIDATE} | {
+    return {name: getattr(odds, name) for name in (*_CANDIDATE, *_ADDED)} | {
         "errors": {name: getattr(odds.errors, name) for name in _ERRORS},
         "warning_codes": codes(odds.warnings),
     }
@@ -189,4 +216,4 @@ def _candidate(stored: dict[str, Any]) -> CandidateOdds:
         prior_shifts={name: tuple(pair) for name, pair in stored["prior_shifts"].items()},
         warnings=restored(stored["warnings"], stored.get("warning_codes"), _RELEASED_PHRASES),
     )
-    return CandidateOdds(**found)
+    return CandidateOdds(**found, **{name: stored[name] for name in _ADDED if name in stored})

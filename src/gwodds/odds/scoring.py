@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from gwodds.caveats import Caveat
 from gwodds.model.hypotheses import SIGNAL
-from gwodds.odds.astrophysical import score_candidates
+from gwodds.odds.astrophysical import ONE_DETECTOR, score_candidates
+from gwodds.odds.events import score_events
 from gwodds.odds.leave_one_out import score_context
 from gwodds.odds.odds_file import ContextOdds, Odds
 from gwodds.population.context import Context
 from gwodds.population.hierarchy import Model
 from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.realistic import RealisticContext
 from gwodds.population.windows import Windows
 
 _RULED_OUT = -7.0
@@ -18,23 +20,21 @@ _RULED_OUT = -7.0
 
 def network_warnings(model: Model) -> tuple[Caveat, ...]:
     """What a user must know about odds from this network."""
-    if len(model.detectors) > 1:
-        return ()
-    text = (
-        "With one detector there is no coherence to test: the odds rest on the rates and "
-        "populations of signals and glitches alone."
-    )
-    return (Caveat("one-detector", text),)
+    return () if len(model.detectors) > 1 else (ONE_DETECTOR,)
 
 
 def score(context: Context, posterior: HyperPosterior, candidates: Windows | None = None) -> Odds:
     """The odds of the candidates and of the context, from the hyper-posterior of that context."""
     priors = [(prior.name, prior.text) for prior in context.model.priors]
-    if posterior.count != context.counted.sum() or list(posterior.priors.items()) != priors:
+    if posterior.count != context.count or list(posterior.priors.items()) != priors:
         raise ValueError("the hyper-posterior was fitted to another context or model")
     scored = () if candidates is None else score_candidates(context, posterior, candidates)
-    own = score_context(context, posterior)
-    return Odds(scored, own, (*network_warnings(context.model), *_sampler_warnings(context, own)))
+    if isinstance(context, RealisticContext):
+        own, events = score_events(context, posterior)
+    else:
+        own, events = score_context(context, posterior), ()
+    warnings = (*network_warnings(context.model), *_sampler_warnings(context, own))
+    return Odds(scored, own, warnings, events)
 
 
 def _sampler_warnings(context: Context, scored: ContextOdds) -> Iterator[Caveat]:

@@ -8,9 +8,11 @@ import numpy as np
 from gwodds.arrays import Booleans, Integers
 from gwodds.config.population import OddsConfig
 from gwodds.config.root import Config
+from gwodds.evidences.window_table import WindowTable
 from gwodds.population.clustering import UNCLUSTERED, cluster_windows, rejoin_edges
 from gwodds.population.gather import Batch, gather
 from gwodds.population.hierarchy import Model, make_model
+from gwodds.population.normal_mixture import Proposal
 from gwodds.population.windows import Windows
 from gwodds.segments.segment import Segment
 
@@ -33,6 +35,34 @@ class Context:
         """Which windows enter the hyper-likelihood."""
         return self.echo_of == UNCLUSTERED
 
+    @property
+    def count(self) -> int:
+        """Of the windows that the hyper-likelihood covers."""
+        return int(self.counted.sum())
+
+    @property
+    def sizes(self) -> list[int]:
+        """The counts on the way to `count` at which the posterior is also shown."""
+        sizes = (n for power in range(9) for n in (10**power, 3 * 10**power))
+        return [size for size in sizes if size < 0.7 * self.count]
+
+    @property
+    def peak(self) -> Proposal | None:
+        """The normal approximation to the hyper-posterior, if one is known."""
+        return None
+
+    def part(self, count: int) -> "Context":
+        """The context that its first `count` windows would be."""
+        return self.subset(self.first(count))
+
+    def sharing(self, candidate: Windows) -> Booleans:
+        """Which windows share data with the one window `candidate`."""
+        return np.abs(self.windows.time - candidate.time) < self.duration - 1e-6
+
+    def predicted(self, candidate: Windows) -> Windows:
+        """The one window `candidate`, with any factors that the context implies for it."""
+        return candidate
+
     def first(self, count: int) -> Integers:
         """The indices of the first `count` windows that are counted."""
         return np.flatnonzero(self.counted)[:count]
@@ -45,11 +75,14 @@ class Context:
 
 
 def make_context(
-    config: Config, batches: Iterable[Batch], segments: Iterable[Segment] = ()
+    config: Config,
+    batches: Iterable[Batch],
+    segments: Iterable[Segment] = (),
+    overlaps: Iterable[WindowTable] = (),
 ) -> Context:
     """Gather the context's evidences. `segments` are as for `make_model`."""
     model = make_model(config, segments)
-    windows = gather(batches, model)
+    windows = gather(batches, model, overlaps)
     echo_of = np.full(len(windows), UNCLUSTERED)
     if config.context.scan:
         echo_of = cluster_windows(windows, model)

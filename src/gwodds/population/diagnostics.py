@@ -28,6 +28,8 @@ _LARGEST_SHIFT = 0.5
 """In standard deviations. A smaller shift widens the posterior's errors by at most an eighth."""
 _POSTERIOR_DRAWS = 512
 """For the regressions: many more than there are hyperparameters."""
+_FEWEST_DRAWS, _BUDGET = 64, 500_000
+"""Where only rates are sampled, fewer draws serve: this many rows × draws, if possible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,10 @@ class Diagnostics:
 
 def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Generator) -> Diagnostics:
     """The errors of `draws` from the hyper-posterior given `windows`."""
-    points = draws.resample(_POSTERIOR_DRAWS, rng)
+    count = _POSTERIOR_DRAWS
+    if windows.stands_for is not None:
+        count = min(max(_BUDGET // (len(windows) + 1), _FEWEST_DRAWS, 8 * model.dimension), count)
+    points = draws.resample(count, rng)
     centred = points - points.mean(axis=0)
     slope = np.linalg.pinv(centred).T
     evidence_gradient_covariance, recycling_gradient_covariance = np.zeros(
@@ -93,8 +98,20 @@ def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Genera
 
     likelihood = Likelihood(model, points)
     for terms in likelihood.blocks(windows):
-        for name, probability in terms.probabilities().items():
-            errors = probability * windows.ln_b_error[name][terms.rows, None]
+        stands_for = np.ones((len(terms.signal), 1))
+        if windows.stands_for is not None:
+            stands_for = windows.stands_for[terms.rows, None]
+            # Which quiet windows happened to be drawn is an error like that of their evidences.
+            idle = sum(np.log(likelihood.neither(group)) for group in model.groups)
+            gains = np.log(terms.total) + terms.ln_scale[:, None] - idle
+            errors = gains * np.sqrt(np.maximum(stands_for**2 - stands_for, 0))
+            evidence_variance += np.sum(errors.mean(axis=1) ** 2)
+            evidence_gradient_covariance += _outer_sum(errors @ slope)
+        for name, each in terms.probabilities().items():
+            probability, error = each * stands_for, windows.ln_b_error[name][terms.rows, None]
+            if name in windows.factor_errors:
+                error = np.hypot(error, windows.factor_errors[name][terms.rows, None])
+            errors = probability * error
             evidence_variance += np.sum(errors.mean(axis=1) ** 2)
             evidence_gradient_covariance += _outer_sum(errors @ slope)
             if name not in likelihood.weights:
@@ -115,9 +132,7 @@ def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Genera
             ]
             recycling_gradient_covariance += _outer_sum((probability * scatter) @ slope)
 
-            left = np.where(
-                probability.mean(axis=1) > 0.5, counts * efficiency.mean(axis=1), np.inf
-            )
+            left = np.where(each.mean(axis=1) > 0.5, counts * efficiency.mean(axis=1), np.inf)
             effective[terms.rows] = np.minimum(effective[terms.rows], left)
 
     # The logarithm of an unbiased estimate is low by half its variance.

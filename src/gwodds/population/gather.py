@@ -10,11 +10,13 @@ import numpy as np
 
 from gwodds.errors import InputError
 from gwodds.evidences.result import Evidence
+from gwodds.evidences.window_table import Column, WindowTable
 from gwodds.model.hypotheses import SIGNAL, Hypothesis
 from gwodds.model.priors import PriorText
 from gwodds.population.hierarchy import Model
 from gwodds.population.hyperpriors import bilby_prior
 from gwodds.population.marginals import Population
+from gwodds.population.reweighting import Reweighted, gather_overlaps, reweight
 from gwodds.population.windows import BinnedSamples, Windows
 
 Batch = Mapping[str, Sequence[Evidence]]
@@ -27,8 +29,11 @@ _SAMPLE_BUDGET = 4_000_000
 slowly, and what a window keeps does not depend on how many follow it."""
 
 
-def gather(batches: Iterable[Batch], model: Model) -> Windows:
-    """Check the evidences against the model, and keep what its likelihood needs."""
+def gather(batches: Iterable[Batch], model: Model, overlaps: Iterable[WindowTable] = ()) -> Windows:
+    """Check the evidences against the model, and keep what its likelihood needs.
+
+    The rows of `overlaps` belong to the windows of their names.
+    """
     spans: list[tuple[str, float, float]] = []
     numbers: dict[str, list[tuple[float, ...]]] = {each.name: [] for each in model.hypotheses}
     binned = {name: _Binner(population) for name, population in model.populations.items()}
@@ -43,7 +48,7 @@ def gather(batches: Iterable[Batch], model: Model) -> Windows:
             if [each.name for each in batch[name]] != names:
                 raise ValueError(f"the evidences of signal and {name} are of different windows")
             for each in batch[name]:
-                _check(each, hypothesis, model)
+                check_evidence(each, hypothesis, model)
                 numbers[name].append((each.ln_bayes_factor, each.ln_bayes_factor_error, each.snr))
                 if each.warnings:
                     caveats[each.name][name] = each.warnings
@@ -60,15 +65,21 @@ def gather(batches: Iterable[Batch], model: Model) -> Windows:
         snr={name: each[2] for name, each in columns.items()},
         samples={name: binned.pop(name).finish() for name in model.populations},
         caveats=dict(caveats),
+        overlaps=gather_overlaps(overlaps, [span[0] for span in spans], model, _as_sampled),
     )
 
 
-def _check(evidence: Evidence, hypothesis: Hypothesis, model: Model) -> None:
+def _as_sampled(column: Column) -> Reweighted:
+    return reweight(column, np.zeros(column.counts.sum()), None, _FEWEST_KEPT)
+
+
+def check_evidence(evidence: Evidence, hypothesis: Hypothesis, model: Model) -> None:
+    """Refuse an evidence that the model cannot recycle."""
     where = f"{evidence.name}, {hypothesis.name}"
     if not math.isfinite(evidence.ln_bayes_factor + evidence.ln_bayes_factor_error):
         raise InputError(f"{where}: the Bayes factor or its error is not finite")
     expected: PriorText = model.sampled[hypothesis.family]
-    for parameter in model.populations.get(hypothesis.name, ()):
+    for parameter in filter(expected.get, model.populations.get(hypothesis.name, ())):
         if not len(evidence.samples.get(parameter, ())):
             raise InputError(
                 f"{where}: no posterior samples of {parameter}, which has a population; set "

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
 from gwodds.model.families import registered
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
+from gwodds.model.mergers import YEAR
 from gwodds.model.priors import PriorText
 from gwodds.population import rates
 from gwodds.population.hyperpriors import (
@@ -29,8 +29,6 @@ from gwodds.segments.segment import Segment
 
 LEAST_FRACTION = 1e-30
 """Keeps every logarithm finite. No context could tell it from zero."""
-_SEGMENTS_FOR_PSD = 5
-"""Their median PSD is proof against two that a glitch has spoilt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +43,19 @@ class RateGroup:
     needs_shares: bool = False
     """Whether `total` counts detectable transients only."""
     detectable: Mapping[str, Callable[[Values], Floats]] = field(default_factory=dict)
+    shares: tuple[HyperPrior, ...] = ()
+    """The `cuts`, unless every division is equally likely."""
+
+    @property
+    def name(self) -> str:
+        """`signal`, or the detector."""
+        return self.hypotheses[0].detector or SIGNAL.name
 
     @property
     def cuts(self) -> list[HyperPrior]:
         """How the total is divided among the hypotheses."""
+        if self.shares:
+            return list(self.shares)
         return flat_split([f"{each.name}.share" for each in self.hypotheses[:-1]])
 
     def fractions(self, values: Values) -> dict[str, Floats]:
@@ -73,6 +80,8 @@ class Model:
     """By hypothesis, for those that are recycled."""
     sampled: Mapping[str, PriorText] = field(default_factory=dict)
     """The sampling prior of each family."""
+    counted: Mapping[str, Callable[[Values], Floats]] = field(default_factory=dict)
+    """The part of a recycled population that its fraction counts, where the rest is noise."""
 
     @property
     def groups(self) -> tuple[RateGroup, ...]:
@@ -110,14 +119,24 @@ class Model:
 
 
 def rates_model(
-    settings: PopulationConfig, glitches: Sequence[Hypothesis], config: Config | None = None
+    settings: PopulationConfig,
+    glitches: Sequence[Hypothesis],
+    config: Config | None = None,
+    volume: float | None = None,
 ) -> Model:
-    """A model of the fractions alone. Physical rates need the `config` of a run."""
+    """A model of the fractions alone. Physical rates need the `config` of a run.
+
+    Signals come from a `volume` in Gpc³: by default, all that their prior's distances span.
+    """
     real = config is not None and not config.simulated
     if config and (settings.merger_rate is not None or (real and settings.signal_fraction is None)):
         text = rates.MERGER_RATE if settings.merger_rate is None else settings.merger_rate
         rate = hyperprior("merger_rate", text, "population.merger_rate", (0, np.inf))
-        per_unit = rates.mergers_per_unit_rate(_sampled(config)["signal"], config.segments.window)
+        window = config.segments.window
+        if volume is None:
+            per_unit = rates.mergers_per_unit_rate(sampled_priors(config)["signal"], window)
+        else:
+            per_unit = volume * window / YEAR
         signal = RateGroup((SIGNAL,), rate, per_unit)
     else:
         text = FLAT if settings.signal_fraction is None else settings.signal_fraction
@@ -162,14 +181,14 @@ def _of(
     return setting[detector]
 
 
-def _sampled(config: Config) -> dict[str, PriorText]:
+def sampled_priors(config: Config) -> dict[str, PriorText]:
     return sampling_priors(config.priors, config.evidence, simulated=config.simulated)
 
 
 def _model_without_sensitivity(config: Config) -> Model:
     glitches = hypotheses(config.detectors, config.glitch_families)[1:-1]
     model = rates_model(config.population, glitches, config)
-    sampled = _sampled(config)
+    sampled = sampled_priors(config)
     populations = {
         each.name: make_population(each, models, sampled[each.family])
         for each in model.hypotheses
@@ -183,8 +202,7 @@ def make_model(config: Config, segments: Iterable[Segment] = ()) -> Model:
     model = _model_without_sensitivity(config)
     if not any(group.needs_shares for group in model.detectors):
         return model
-    if not (reference := list(islice(segments, _SEGMENTS_FOR_PSD))):
-        raise ValueError("a prior on the rate of detected glitches needs a segment's PSD")
+    reference = rates.typical_noise(segments)
 
     def share(each: Hypothesis) -> Callable[[Values], Floats]:
         population = model.populations.get(each.name, {})

@@ -5,16 +5,19 @@
 for detectors k and glitch families f. ln B may be 10⁶, but what depends on Λ is moderate. So the
 large factors are taken out as logarithms, once for each window, and the rest is plain arithmetic.
 `gwodds.model.equations` has the same without this care for speed.
+
+Where a signal's evidence was also computed with glitches c, which have the probability P(c) of
+Eq. 9, B_S gives way to Eq. 12: Σ_c P(c) B_{S+c} + [1 − Σ_c P(c)] B_S.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from dataclasses import dataclass, field
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.model.hypotheses import GAUSSIAN, SIGNAL
+from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, parse_hypothesis
 from gwodds.population.hierarchy import Model, RateGroup
 from gwodds.population.recycling import Weights
 from gwodds.population.windows import BinnedSamples, Windows
@@ -42,6 +45,8 @@ class Terms:
     samples: Mapping[str, BinnedSamples]
     ratios: Mapping[str, Floats]
     """B(Λ) / B of the recycled hypotheses."""
+    overlaps: Mapping[str, Floats] = field(default_factory=dict)
+    """The parts of `signal` that are with glitches, by hypothesis."""
 
     @property
     def ln_scale(self) -> Floats:
@@ -75,7 +80,16 @@ class Terms:
         """The probability of each hypothesis given Λ, which is also ∂ ln L / ∂ ln B."""
         signal = self._scaled_signal / self.total
         glitches = {name: (1 - signal) * share for name, share in self.glitch_shares().items()}
+        for name, part in self.overlaps.items():
+            for glitch in glitches_of(name):
+                glitches[glitch] += signal * part / self.signal
         return {SIGNAL.name: signal, **glitches}
+
+
+@cache
+def glitches_of(overlap: str) -> tuple[str, ...]:
+    """The names of the glitch hypotheses in an overlap."""
+    return tuple(each.name for each in parse_hypothesis(overlap).glitches)
 
 
 def _factor(ln_factor: Floats) -> Floats:
@@ -92,6 +106,9 @@ class Likelihood:
         values = model.values(points)
         self.fractions = {each.name: values[f"{each.name}.fraction"] for each in model.hypotheses}
         self.weights = {name: Weights.at(each, values) for name, each in model.populations.items()}
+        self._coefficients = self.fractions | {
+            name: self.fractions[name] / share(values) for name, share in model.counted.items()
+        }
 
     def blocks(self, windows: Windows) -> Iterator[Terms]:
         """The terms of all windows, a block at a time."""
@@ -99,45 +116,138 @@ class Likelihood:
         for first in range(0, len(windows), step):
             yield self._terms(windows, slice(first, first + step))
 
-    def _neither(self, group: RateGroup) -> Floats:
+    def neither(self, group: RateGroup) -> Floats:
+        """The probability that a window holds none of a group's hypotheses."""
         taken = sum(self.fractions[each.name] for each in group.hypotheses)
         return np.maximum(1 - taken, _LEAST_COMPLEMENT)
+
+    def _quiet(self, group: RateGroup, windows: Windows, rows: slice) -> Floats:
+        """`neither`, which is certain in a detector that was not observing."""
+        if group.name not in windows.observing:
+            return self.neither(group)
+        return np.where(windows.observing[group.name][rows, None], self.neither(group), 1)
 
     def _terms(self, windows: Windows, rows: slice) -> Terms:
         samples = {name: windows.samples[name].subset(rows) for name in self.weights}
         ratios = {name: each.ratio(samples[name]) for name, each in self.weights.items()}
+        ln_b = windows.ln_b_weighted
 
         def term(name: str, ln_scale: Floats) -> Floats:
-            plain = self.fractions[name] * _factor(windows.ln_b[name][rows] - ln_scale)
+            plain = self._coefficients[name] * _factor(ln_b[name][rows] - ln_scale)
             return plain * ratios[name] if name in ratios else plain
 
         detectors, ln_scales = [], []
         for group in self.model.detectors:
             names = [each.name for each in group.hypotheses]
-            ln_scale = np.max([windows.ln_b[name][rows] for name in names], axis=0, initial=0)
-            parts = {GAUSSIAN.name: self._neither(group) * _factor(-ln_scale)}
+            ln_scale = np.max([ln_b[name][rows] for name in names], axis=0, initial=0)
+            parts = {GAUSSIAN.name: self._quiet(group, windows, rows) * _factor(-ln_scale)}
             detectors.append(parts | {name: term(name, ln_scale) for name in names})
             ln_scales.append(ln_scale)
         factors = (reduce(np.add, parts.values()) for parts in detectors)
-        ln_b_signal = windows.ln_b[SIGNAL.name][rows]
+        ln_signal_scale, alone, overlaps = self._overlaps(windows, rows, ratios)
+        signal = term(SIGNAL.name, ln_signal_scale)
         return Terms(
             rows=rows,
-            signal=term(SIGNAL.name, ln_b_signal),
-            noise=reduce(np.multiply, factors, self._neither(self.model.signal)),
-            ln_signal_scale=ln_b_signal,
+            signal=sum(overlaps.values(), alone * signal) if overlaps else signal,
+            noise=reduce(np.multiply, factors, self.neither(self.model.signal)),
+            ln_signal_scale=ln_signal_scale,
             ln_noise_scale=np.sum(ln_scales, axis=0),
             detectors=tuple(detectors),
             samples=samples,
             ratios=ratios,
+            overlaps=overlaps,
         )
+
+    def _overlaps(
+        self, windows: Windows, rows: slice, ratios: Mapping[str, Floats]
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """Eq. 12: the signal term's scale, the weight left to B_S, and the overlaps' parts."""
+        ln_scale, found = windows.ln_b_weighted[SIGNAL.name][rows].copy(), {}
+        for name, overlap in windows.overlaps.items():
+            entries, places = overlap.within(rows)
+            if len(places):
+                ln_b = overlap.ln_b[entries] + overlap.ln_factor[entries]
+                for glitch in set(glitches_of(name)) & set(windows.ln_factors):
+                    ln_b += windows.ln_factors[glitch][rows][places]
+                ln_scale[places] = np.maximum(ln_scale[places], ln_b)
+                found[name] = entries, places, ln_b
+        if not found:
+            return ln_scale, np.ones(1), {}
+        alone, parts = np.ones((len(ln_scale), self.draws)), {}
+        quiet = [
+            np.broadcast_to(self._quiet(group, windows, rows), alone.shape)
+            for group in self.model.detectors
+        ]
+        for name, (entries, places, ln_b) in found.items():
+            glitches, probability = glitches_of(name), np.ones((len(places), self.draws))
+            for group, each in zip(self.model.detectors, quiet, strict=True):
+                held = [h.name for h in group.hypotheses if h.name in glitches]
+                probability *= self.fractions[held[0]] if held else each[places]
+            alone[places] -= probability
+            part = self._coefficients[SIGNAL.name] * probability * _factor(ln_b - ln_scale[places])
+            for glitch in set(glitches) & set(ratios):
+                part *= ratios[glitch][places] * self._coefficients[glitch] / self.fractions[glitch]
+            if samples := windows.overlaps[name].samples:
+                part *= self.weights[SIGNAL.name].ratio(samples.subset(entries))
+            parts[name] = np.zeros_like(alone)
+            parts[name][places] = part
+        return ln_scale, np.maximum(alone, _LEAST_COMPLEMENT), parts
+
+    def ln_total(self, windows: Windows) -> Floats:
+        """Σ ln L over the windows, the idle ones included."""
+        total = np.zeros(self.draws)
+        for group in self.model.groups:
+            if idle := windows.idle.get(group.name):
+                total += idle * np.log(self.neither(group))
+        if windows.stands_for is not None and not self.weights:
+            overlapping, rest = windows.overlapping
+            total += self._ln_total_of_plain(windows, windows.stands_for * ~overlapping)
+            windows = rest
+        constant = 0.0
+        for terms in self.blocks(windows):
+            if windows.stands_for is None:
+                total += np.log(terms.total).sum(axis=0)
+                constant += terms.ln_scale.sum()
+            else:
+                total += windows.stands_for[terms.rows] @ np.log(terms.total)
+                constant += windows.stands_for[terms.rows] @ terms.ln_scale
+        return total + constant
+
+    def _ln_total_of_plain(self, windows: Windows, counts: Floats) -> Floats:
+        """Without recycling or overlaps, each detector's factor is a product of matrices."""
+        ln_b, ln_noise_scale = windows.ln_b_weighted, np.zeros(len(windows))
+        factors = []
+        for group in self.model.detectors:
+            names = [each.name for each in group.hypotheses]
+            ln_scale = reduce(np.maximum, (ln_b[name] for name in names), np.zeros(len(windows)))
+            seen = windows.observing.get(group.name, np.ones(len(windows), bool))[:, None]
+            columns = [
+                *(_factor(ln_b[name] - ln_scale) for name in names),
+                seen * _factor(-ln_scale),
+            ]
+            shares = [*(self.fractions[name] for name in names), self.neither(group)]
+            factors.append((np.hstack([*columns, ~seen]), np.array([*shares, np.ones(self.draws)])))
+            ln_noise_scale += ln_scale
+        ln_scale = np.maximum(ln_b[SIGNAL.name], ln_noise_scale)
+        signal = _factor(ln_b[SIGNAL.name] - ln_scale)
+        (first, shares), *others = factors
+        first *= _factor(ln_noise_scale - ln_scale)
+        shares *= self.neither(self.model.signal)
+        total, step = np.zeros(self.draws), max(_BLOCK // self.draws, 1)
+        for start in range(0, len(windows), step):
+            rows = slice(start, start + step)
+            block = first[rows] @ shares
+            for columns, each in others:
+                block *= columns[rows] @ each
+            block += signal[rows] * self.fractions[SIGNAL.name]
+            total += counts[rows] @ np.log(block, out=block)
+        return total + counts @ ln_scale
 
 
 def ln_likelihood(model: Model, windows: Windows, points: Floats) -> Floats:
     """Σ ln L over the windows, at each point."""
-    total, constant = np.zeros(len(points)), np.zeros(len(points))
-    for first in range(0, len(points) if len(windows) else 0, _DRAWS_AT_ONCE):
+    total = np.zeros(len(points))
+    for first in range(0, len(points) if len(windows) or windows.idle else 0, _DRAWS_AT_ONCE):
         part = slice(first, first + _DRAWS_AT_ONCE)
-        for terms in Likelihood(model, points[part]).blocks(windows):
-            total[part] += np.log(terms.total).sum(axis=0)
-            constant[part] += terms.ln_scale.sum()
-    return total + constant
+        total[part] = Likelihood(model, points[part]).ln_total(windows)
+    return total

@@ -13,6 +13,7 @@ from gwodds.io.digests import derive_seed
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 from gwodds.population.context import Context
 from gwodds.population.diagnostics import Diagnostics, diagnose
+from gwodds.population.hierarchy import Model
 from gwodds.population.hyper_likelihood import ln_likelihood
 from gwodds.population.hyper_sampler import Draws, adapt, sample
 from gwodds.population.normal_mixture import Proposal
@@ -24,6 +25,8 @@ _EFFECTIVE_DRAWS = 2000
 _EFFECTIVE_DRAWS_ON_THE_WAY = 500
 """For part of the context, whose posterior is only plotted."""
 _SAMPLES = 4000
+_NOTABLE_SHIFT, _TAIL_SHARE = 0.7, 0.5
+"""An integrand more standard deviations from the posterior gets part of this share of draws."""
 _DIAGNOSTICS = (
     "effective_draws", "ln_likelihood_variance", "evidence_variance", "posterior_shift",
     "least_effective_samples", "starved",
@@ -85,26 +88,53 @@ class HyperPosterior:
 
 def fit(context: Context, sizes: Iterable[int] | None = None) -> HyperPosterior:
     """The hyper-posterior, and on the way those of the first `sizes` (1, 3, 10, …) windows."""
-    model, total = context.model, int(context.counted.sum())
-    if sizes is None:
-        sizes = [n for power in range(9) for n in (10**power, 3 * 10**power) if n < 0.7 * total]
+    model, total = context.model, context.count
+    sizes = context.sizes if sizes is None else sizes
     fixed = {prior.name for prior in model.priors if prior.fixed}
     rng = np.random.default_rng(derive_seed(context.seed, "hyper-posterior"))
     proposal = Proposal.prior(model.dimension)
     history = []
     for count in sorted({0, total, *(size for size in sizes if 0 < size < total)}):
-        windows = context.windows.subset(context.first(count))
+        part = context.part(count)
+        model, windows = part.model, part.windows
         target = partial(ln_likelihood, model, windows)
         if count:
-            proposal = adapt(target, proposal, rng)
+            proposal = adapt(target, part.peak or proposal, rng)
         effective = _EFFECTIVE_DRAWS if count in (0, total) else _EFFECTIVE_DRAWS_ON_THE_WAY
-        if count == total > LONG_CONTEXT:
+        if count == total and len(windows) > LONG_CONTEXT:
             effective //= 2
-        draws = sample(target, proposal, effective, rng)
+        aimed = _with_tails(proposal, part.peak, model) if part.peak else proposal
+        draws = sample(target, aimed, effective, rng)
         values = model.values(draws.resample(_SAMPLES, rng))
         history.append(Stage(count, {k: v for k, v in values.items() if k not in fixed}, draws))
     priors = {prior.name: prior.text for prior in model.priors}
     return HyperPosterior(tuple(history), priors, diagnose(model, windows, draws, rng))
+
+
+def _with_tails(proposal: Proposal, peak: Proposal, model: Model) -> Proposal:
+    """`proposal`, with draws where the integrands of Eq. 15 lie for a loud window.
+
+    Such an integrand is the posterior times the fraction of a signal, or of a glitch in one
+    detector or in all. For a rare family, that is far out in the tail. Leaving a window out divides
+    by the same fractions.
+    """
+    (mean,), (covariance,) = peak.means, peak.covariances
+    steps = np.linalg.cholesky(covariance).T
+    values = model.values(np.vstack([mean + steps / 2, mean - steps / 2]))
+    shifts = {}
+    for each in model.hypotheses:
+        up, down = np.log(values[f"{each.name}.fraction"]).reshape(2, -1)
+        shifts[each.name] = up - down
+    families = zip(*(group.hypotheses for group in model.detectors), strict=True)
+    joint = [np.sum([shifts[each.name] for each in family], axis=0) for family in families]
+    wanted = np.array([*shifts.values(), *joint, *(-each for each in shifts.values())])
+    wanted = wanted[np.linalg.norm(wanted, axis=1) > _NOTABLE_SHIFT]
+    if not (count := len(wanted)):
+        return proposal
+    tails = Proposal(
+        np.full(count, 1 / count), mean + wanted @ steps, np.stack([covariance] * count)
+    )
+    return Proposal.blend([proposal, tails], [1 - _TAIL_SHARE, _TAIL_SHARE])
 
 
 def write_posterior(path: Path, posterior: HyperPosterior) -> None:

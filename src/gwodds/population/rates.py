@@ -4,14 +4,17 @@
 ξ_k = rate of detected glitches × window / the population's detectable share
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
+from gwodds.model.mergers import YEAR
 from gwodds.model.priors import PriorText
 from gwodds.population.axis import CELLS, response_above
 from gwodds.population.hyperpriors import Values, bilby_prior
@@ -26,9 +29,31 @@ DETECTABLE_SNR = 6.5
 """The optimal SNR from which a glitch counts towards `GLITCH_RATE`: about where Gaussian noise
 stops making such triggers."""
 
-_YEAR = 365.25 * 86400
+_SEGMENTS_FOR_PSD = 5
+"""Their median PSD is proof against two that a glitch has spoilt."""
 _TYPICAL_MASS_RATIO = 0.6
 """The middle of the default prior. At fixed chirp mass, the SNR depends on it only weakly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The detectors' PSDs, which are infinite outside their bands."""
+
+    frequencies: Floats
+    psd: Mapping[str, Floats]
+
+
+def typical_noise(segments: Iterable[Segment]) -> Noise:
+    """The median PSDs of the first few segments."""
+    if not (chosen := list(islice(segments, _SEGMENTS_FOR_PSD))):
+        raise ValueError("a prior on a rate of detected transients needs a segment's PSD")
+    frequencies = chosen[0].frequencies[chosen[0].in_band]
+    found: dict[str, list[Floats]] = {}
+    for segment in chosen:
+        nearest = np.rint(frequencies * segment.duration).astype(int)
+        for detector, psd in segment.psd.items():
+            found.setdefault(detector, []).append(psd[nearest])
+    return Noise(frequencies, {name: np.median(each, axis=0) for name, each in found.items()})
 
 
 def mergers_per_unit_rate(prior: PriorText, window: float) -> float:
@@ -39,7 +64,7 @@ def mergers_per_unit_rate(prior: PriorText, window: float) -> float:
             "population.merger_rate: the signal prior's luminosity_distance must be a range "
             "within 200,000 Mpc; change it, or set population.signal_fraction instead"
         )
-    return _source_frame_volume(distance.minimum, distance.maximum) * window / _YEAR
+    return _source_frame_volume(distance.minimum, distance.maximum) * window / YEAR
 
 
 @cache
@@ -55,27 +80,31 @@ def _source_frame_volume(nearest: float, farthest: float) -> float:
     return float(np.trapezoid(1 / stretches, volumes))
 
 
-def sigma(chirp_masses: Floats, segments: Sequence[Segment], detector: str) -> Floats:
+def sigma(chirp_masses: Floats, noise: Noise, detector: str) -> Floats:
     """The effective distance in Mpc at which a binary without spin has an optimal SNR of 1."""
-    band = segments[0].in_band
-    psd = np.median([segment.psd[detector][band] for segment in segments], axis=0)
+    band = np.isfinite(noise.psd[detector])
+    psd, widths = noise.psd[detector][band], np.gradient(noise.frequencies)[band]
     nodes = np.geomspace(chirp_masses.min(), chirp_masses.max(), 24)
     shapes = np.array([[mass, _TYPICAL_MASS_RATIO, 0, 0] for mass in nodes])
-    strain = Binary(DEFAULT_APPROXIMANT).waveforms(shapes, segments[0].frequencies[band])
-    norms = np.sqrt(4 / segments[0].duration * np.sum(np.abs(strain) ** 2 / psd, axis=1))
+    strain = Binary(DEFAULT_APPROXIMANT).waveforms(shapes, noise.frequencies[band])
+    norms = np.sqrt(4 * np.sum(widths * np.abs(strain) ** 2 / psd, axis=1))
     return np.interp(np.log(chirp_masses), np.log(nodes), norms)
 
 
 def detectable_share(
-    population: Population, prior: PriorText, segments: Sequence[Segment], detector: str
+    population: Population,
+    prior: PriorText,
+    noise: Noise,
+    detector: str,
+    snr: float = DETECTABLE_SNR,
 ) -> Callable[[Values], Floats]:
-    """The share of a glitch population above `DETECTABLE_SNR`, as a function of Λ."""
+    """The share of a glitch population above `snr`, as a function of Λ."""
     if "amplitude" in prior:
         amplitudes, amplitude_masses = _distribution("amplitude", population, prior)
-        return lambda values: (amplitudes > DETECTABLE_SNR) @ amplitude_masses(values)
+        return lambda values: (amplitudes > snr) @ amplitude_masses(values)
     distances, distance_masses = _distribution("luminosity_distance", population, prior)
     chirp_masses, chirp_mass_masses = _distribution("chirp_mass", population, prior)
-    reach = sigma(chirp_masses, segments, detector) / DETECTABLE_SNR
+    reach = sigma(chirp_masses, noise, detector) / snr
     seen = response_above(distances / np.maximum(reach, 1e-9)[:, None])
     return lambda values: (chirp_mass_masses(values) * (seen @ distance_masses(values))).sum(axis=0)
 

@@ -1,0 +1,136 @@
+"""Glitch rates that change with time.
+
+The rate within an hour is a Gamma variate about the mean rate, that within minutes one about the
+hour's, and that within seconds one about the minutes'. Given the glitches around a time, the mean
+of each is a ratio of counts. The Gamma shapes say how strongly glitches cluster: they are those
+that best predict each glitch from the others (Besag's pseudo-likelihood).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gwodds.arrays import Floats, Integers
+
+REACHES = np.array([1800.0, 90.0, 8.0])
+"""In seconds either side: the ground's motion, an episode of scattering, and a run of arches."""
+_STEADY = (2.0, 10.0, 10.0)
+_CLUSTERED = {"scattering": (1.0, 0.5, 0.3)}
+"""The median Gamma shapes, before any context. Short glitches come almost at random, whereas over
+half of all arches have another within 10 s."""
+_SPREAD = 2.0
+"""Of ln shape about those medians."""
+_PROBE_SECONDS, _FEWEST_PROBES, _MOST_PROBES = 2.0, 256, 2**16
+_MOST_GLITCHES = 4000
+"""That the shapes are fitted to. A longer context is thinned."""
+
+
+def prior_shapes(family: str) -> Floats:
+    return np.array(_CLUSTERED.get(family, _STEADY))
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """Around some times (columns): the gap that is left out, then each of `REACHES` (rows)."""
+
+    first: Integers
+    last: Integers
+    """With `first`, the range of the context's rows, in order of time."""
+    windows: Floats
+    """That were searched there."""
+
+    def subset(self, chosen: Integers) -> "Surroundings":
+        return Surroundings(self.first[:, chosen], self.last[:, chosen], self.windows[:, chosen])
+
+
+class Timeline:
+    """When one detector was searched, and when the context's rows lie."""
+
+    def __init__(self, spans: Floats, windows: Floats, times: Floats, gap: float) -> None:
+        """`spans` has a start and an end in each row. Whatever lies within `gap` of a time shares
+        its data, and is left out of its rate."""
+        order = np.argsort(spans[:, 0])
+        self._edges = np.maximum.accumulate(spans[order].ravel())
+        self._searched = np.cumsum(np.column_stack([0 * windows, windows[order]]).ravel())
+        self.windows = float(windows.sum())
+        self._order = np.argsort(times, kind="stable")
+        self._times = times[self._order]
+        self._reaches = np.append(gap, np.maximum(REACHES, gap))[:, None]
+        self.rows = self.around(times)
+        seconds = np.sum(spans[:, 1] - spans[:, 0])
+        count = int(np.clip(seconds / _PROBE_SECONDS, _FEWEST_PROBES, _MOST_PROBES))
+        self.probe_times = self.spread(count)
+        self.probes = self.around(self.probe_times)
+
+    def spread(self, count: int) -> Floats:
+        """Times that each stand for an equal share of the windows."""
+        if not self.windows:
+            return np.zeros(count)
+        shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        return np.interp(shares * self.windows, self._searched, self._edges)
+
+    def searched_before(self, times: Floats) -> Floats:
+        if not self.windows:
+            return np.zeros(np.shape(times))
+        return np.interp(times, self._edges, self._searched)
+
+    def around(self, times: Floats) -> Surroundings:
+        early, late = times - self._reaches, times + self._reaches
+        return Surroundings(
+            np.searchsorted(self._times, early).astype(np.int32),
+            np.searchsorted(self._times, late, "right").astype(np.int32),
+            self.searched_before(late) - self.searched_before(early),
+        )
+
+    def running(self, counts: Floats) -> Floats:
+        return np.append(0, np.cumsum(counts[self._order]))
+
+
+class LocalRate:
+    """One family's rate in one detector, over its mean."""
+
+    def __init__(self, timeline: Timeline, counts: Floats, fraction: float) -> None:
+        """`counts` are the glitches that each row stands for, `fraction` their mean a window."""
+        self.timeline, self.counts, self.fraction = timeline, counts, fraction
+        self._running = timeline.running(counts)
+        self._at_probes = self._evidence(timeline.probes)
+
+    def _evidence(self, near: Surroundings) -> tuple[Floats, Floats]:
+        """The glitches within each reach, and those expected there at the others' mean rate."""
+        found = self._running[near.last] - self._running[near.first]
+        others = np.maximum(self._running[-1] - found[0], 0)
+        mean = (others + 1) / (self.timeline.windows - near.windows[0] + 1 / self.fraction)
+        return np.maximum(found[1:] - found[0], 0), (near.windows[1:] - near.windows[0]) * mean
+
+    def factors(self, near: Surroundings, shapes: Floats) -> Floats:
+        """They average to 1 over the time that was searched."""
+        return _nested(*self._evidence(near), shapes) / _nested(*self._at_probes, shapes).mean()
+
+    def fit_shapes(self, medians: Floats) -> Floats:
+        total = self._running[-1]
+        if total < 1:
+            return medians
+        targets = (np.arange(_MOST_GLITCHES) + 0.5) / _MOST_GLITCHES * total
+        rows, repeats = np.unique(
+            np.searchsorted(np.cumsum(self.counts), targets), return_counts=True
+        )
+        weights = repeats * total / _MOST_GLITCHES
+        at_rows = self._evidence(self.timeline.rows.subset(rows))
+
+        def cost(steps: Floats) -> float:
+            shapes = medians * np.exp(_SPREAD * steps)
+            gain = weights @ np.log(_nested(*at_rows, shapes))
+            gain -= total * np.log(_nested(*self._at_probes, shapes).mean())
+            return float(steps @ steps / 2 - gain) / max(total / 30, 1)
+
+        bounds = [(-4, 4)] * len(medians)
+        best = minimize(cost, 0 * medians, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-4})
+        return medians * np.exp(_SPREAD * best.x)
+
+
+def _nested(found: Floats, expected: Floats, shapes: Floats) -> Floats:
+    factor = np.ones(found.shape[1])
+    for count, mean, shape in zip(found, expected, shapes, strict=True):
+        factor = (shape + count) / (shape / factor + mean)
+    return factor

@@ -1,0 +1,183 @@
+"""The hyperparameters and populations that `model: realistic` and a config's changes make.
+
+Only the rates are sampled, with the hyperparameters of any model that the config names. The glitch
+families' histograms and local rates are marginalised instead, in `realistic.py`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from gwodds.arrays import Floats
+from gwodds.config.root import Config
+from gwodds.errors import InputError
+from gwodds.model.families import glitch_family
+from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
+from gwodds.model.mergers import LEAST_SNR
+from gwodds.model.priors import PriorText
+from gwodds.population import rates
+from gwodds.population.fitted_mergers import configured_mergers
+from gwodds.population.glitch_histogram import Histogram
+from gwodds.population.hierarchy import LEAST_FRACTION, Model, rates_model, sampled_priors
+from gwodds.population.hyperpriors import HyperPrior, Values, bilby_prior, hyperprior
+from gwodds.population.marginals import Population, make_population
+from gwodds.population.merger_weights import DISTANCE, MergerWeights, user_density, varies
+from gwodds.population.recycling import Weights
+from gwodds.population.reweighting import Reweighted
+from gwodds.population.sensitivity import Sensitivity
+
+_SHARES = {"glitch": (1e-4, 2.3), "blip": (0.4, 1.5), "scattering": (0.45, 1.5)}
+_OTHER_SHARE = (0.15, 1.2)
+"""A family's typical share of the detectable glitches, and the spread of its logit. Short glitches
+and scattered light make up most of O3's, in proportions that change from day to day. Glitches that
+are truly shaped like a binary are at most about as frequent as detected mergers, one in five days,
+or single-detector searches would drown in them; that is uncertain by a decade."""
+_SELECTION_SAMPLES = 16_384
+
+Share = Callable[[Values], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class RealisticModel:
+    """All of the model that does not depend on the context."""
+
+    config: Config
+
+    @cached_property
+    def sampled(self) -> Mapping[str, PriorText]:
+        return sampled_priors(self.config)
+
+    @cached_property
+    def glitches(self) -> list[Hypothesis]:
+        return hypotheses(self.config.detectors, self.config.glitch_families)[1:-1]
+
+    @cached_property
+    def histograms(self) -> Mapping[str, Histogram]:
+        """By hypothesis."""
+        made = {
+            key: Histogram(key, self.sampled[key], tuple(self.config.population.given(key)))
+            for key in self.config.glitch_families
+        }
+        return {each.name: made[each.family] for each in self.glitches}
+
+    @cached_property
+    def signals(self) -> MergerWeights:
+        settings, prior = self.config.population, self.sampled[SIGNAL.name]
+        if not varies(DISTANCE, prior.get(DISTANCE, "1")):
+            raise InputError(
+                f"priors.signal: the population of mergers needs {DISTANCE} sampled over a finite "
+                "range; change that, or set model: paper"
+            )
+        if settings.merger_file and settings.mergers:
+            raise InputError("population: set either mergers or merger_file, not both")
+        own = user_density(settings.merger_file) if settings.merger_file else None
+        mergers, fitted = configured_mergers(settings.mergers)
+        if settings.signal and (own or fitted):
+            raise InputError(
+                "population.signal cannot be combined with merger_file, or with priors under "
+                "mergers; remove one of them"
+            )
+        return MergerWeights(prior, mergers, frozenset(settings.signal), own)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.signals)
+
+    @cached_property
+    def populations(self) -> Mapping[str, Population]:
+        """Those that are recycled at every draw, by hypothesis."""
+        found = {}
+        for each in (SIGNAL, *self.glitches):
+            given = self.config.population.given(each.family)
+            if models := {k: v for k, v in given.items() if v.model != "as_sampled"}:
+                found[each.name] = make_population(each, models, self.sampled[each.family])
+        if fitted := configured_mergers(self.config.population.mergers)[1]:
+            found[SIGNAL.name] = fitted
+        return found
+
+    @cached_property
+    def outline(self) -> Model:
+        """The model with every hyper-prior, but not yet the detectors' sensitivity."""
+        model = rates_model(self.config.population, self.glitches, self.config, volume=1.0)
+        groups = (replace(each, shares=self._cuts(each.hypotheses)) for each in model.detectors)
+        return Model(model.signal, tuple(groups), self.populations, self.sampled)
+
+    def _cuts(self, glitches: Sequence[Hypothesis]) -> tuple[HyperPrior, ...]:
+        keys = [each.family for each in glitches]
+        given = {glitch_family(k).key: v for k, v in self.config.population.shares.items()}
+        if not set(given) <= set(keys[:-1]):
+            names = [glitch_family(key).name for key in keys]
+            raise InputError(
+                f"population.shares: choose from {', '.join(names[:-1]) or 'no family'}; the last "
+                f"family in use, {names[-1]}, takes what they leave"
+            )
+        typical = [_SHARES.get(key, _OTHER_SHARE) for key in keys]
+        cuts = []
+        for index, (each, (share, spread)) in enumerate(zip(glitches[:-1], typical, strict=False)):
+            name, key = f"{each.name}.share", f"population.shares.{glitch_family(each.family).name}"
+            if each.family in given:
+                cuts.append(hyperprior(name, given[each.family], key, (0, 1)))
+            elif "blip" in keys:
+                rest = sum(later for later, _ in typical[index + 1 :])
+                cuts.append(_logit_normal(name, float(np.log(share / rest)), spread))
+            else:  # The other families must then stand in for the blips.
+                cuts.append(hyperprior(name, f"Beta(alpha=1, beta={len(keys) - index - 1})", key))
+        return tuple(cuts)
+
+    def for_noise(self, noise: rates.Noise, volume: float) -> Model:
+        """The model for signals from `volume`, and glitches whose histograms are not yet known."""
+        counted: dict[str, Share] = {}
+        signal = self.outline.signal
+        if by_rate := signal.total.name == "merger_rate":
+            signal = replace(signal, per_unit=signal.per_unit * volume)
+        if SIGNAL.name in self.populations:
+            counted[SIGNAL.name] = seen = self._signals_seen(noise)
+            if by_rate:
+                signal = replace(signal, detectable={SIGNAL.name: lambda values: 1 / seen(values)})
+        groups = []
+        for group in self.outline.detectors:
+            detectable = {}
+            for each in group.hypotheses:
+                if not self.histograms[each.name].has_snr:
+                    counted[each.name], detectable[each.name] = self._glitches_seen(each, noise)
+            groups.append(replace(group, detectable=detectable if group.needs_shares else {}))
+        return replace(self.outline, signal=signal, detectors=tuple(groups), counted=counted)
+
+    def _glitches_seen(self, glitch: Hypothesis, noise: rates.Noise) -> tuple[Share, Share]:
+        """A recycled population's share above `LEAST_SNR`, and the detectable share of that."""
+        detector = glitch.detector if glitch.detector in noise.psd else next(iter(noise.psd))
+        population, prior = self.populations.get(glitch.name, {}), self.sampled[glitch.family]
+        above, detectable = (
+            rates.detectable_share(population, prior, noise, str(detector), snr)
+            for snr in (LEAST_SNR, rates.DETECTABLE_SNR)
+        )
+
+        def counted(values: Values) -> Floats:
+            return np.maximum(above(values), LEAST_FRACTION)
+
+        return counted, lambda values: detectable(values) / counted(values)
+
+    def _signals_seen(self, noise: rates.Noise) -> Share:
+        """The recycled population's mergers above `LEAST_SNR`, over those of `signals`."""
+        population, count = self.populations[SIGNAL.name], _SELECTION_SAMPLES
+        reach = self.sensitivity.reach(noise.frequencies, noise.psd)
+        seen = self.signals.recyclable(self.sensitivity.seen(reach, LEAST_SNR, count))
+        rng = np.random.default_rng(0)
+        for name in population:
+            if name not in seen:
+                seen[name] = bilby_prior(name, self.signals.prior[name]).rescale(rng.random(count))
+        binned = Reweighted(np.zeros(1), np.zeros(1), seen, np.full(1, count)).binned(population)
+        return lambda values: Weights.at(population, values).ratio(binned)[0]
+
+
+def _logit_normal(name: str, mean: float, spread: float) -> HyperPrior:
+    text = f"LogitNormal(mu={mean:.3g}, sigma={spread:g})"
+    return HyperPrior(name, text, lambda z: expit(mean + spread * z))
+
+
+def merger_weights(config: Config) -> MergerWeights:
+    """The signals' population, for weighting their samples."""
+    return RealisticModel(config).signals

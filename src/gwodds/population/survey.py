@@ -1,0 +1,343 @@
+"""What was searched and what it holds, reduced to a few numbers for each window and hypothesis."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from gwodds.arrays import Booleans, Floats, Integers
+from gwodds.caveats import Caveat
+from gwodds.errors import InputError
+from gwodds.evidences.result import Evidence
+from gwodds.evidences.stretch_file import ScannedStretch
+from gwodds.evidences.window_table import Column, Estimate, WindowTable
+from gwodds.model.hypotheses import SIGNAL, Hypothesis
+from gwodds.model.mergers import LEAST_SNR, YEAR
+from gwodds.model.priors import PriorText
+from gwodds.population.gather import Batch, check_evidence
+from gwodds.population.glitch_histogram import optimal_snr
+from gwodds.population.merger_weights import DISTANCE, ln_prior
+from gwodds.population.rates import Noise
+from gwodds.population.realistic_model import RealisticModel
+from gwodds.population.reweighting import (
+    LEAST_LN_B,
+    Reweighted,
+    gather_overlaps,
+    join_windows,
+    reweight,
+    table_overlaps,
+    usable,
+)
+from gwodds.population.windows import BinnedSamples, Windows
+
+QUOTED_SNR = 8.0
+"""The network SNR above which the sensitive volume is quoted."""
+_NOT_OBSERVING = -1000.0
+"""The ln factor of a glitch in a detector that was not observing."""
+_JOINED_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How much is kept of each estimate."""
+
+    cells: int
+    recycled: int
+    unseen: float
+    """As for `reweight`."""
+
+
+CANDIDATE = Detail(256, 1024, 0.5)
+CONTEXT = Detail(16, 64, 1e-3)
+"""Half a sample too many in every quiet window would add up to a false rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """The stretches of a scan, or the windows of a counted context, in the order of their rows."""
+
+    start: Floats
+    end: Floats
+    live_seconds: Floats
+    rows: Integers
+    volume: Floats
+    """In Gpc³, of the mergers that count as signals."""
+    quoted_volume: Floats
+    """The same above `QUOTED_SNR`."""
+    observing: Booleans
+    """With a column for each detector."""
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The time and volume that a context covers."""
+
+    live_seconds: float
+    lost_seconds: float
+    volume: float
+    """In Gpc³. Times the merger rate and the time, it is the number expected above `least_snr`."""
+    least_snr: float = QUOTED_SNR
+
+    @property
+    def volume_time(self) -> float:
+        """In Gpc³ years."""
+        return self.volume * self.live_seconds / YEAR
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A context before anything is learnt from it."""
+
+    windows: Windows
+    """Their factors are those of the smooth populations. The signals' still hold their volume."""
+    spans: Spans
+    noise: Noise
+    """Typical of the context."""
+    volume: float
+    """The spans' mean, in Gpc³: ξ is the probability of a signal at this sensitivity."""
+    scanned: bool
+
+    def first(self, count: int) -> "Survey":
+        """Of the first `count` spans."""
+        spans = Spans(**{name: each[:count] for name, each in vars(self.spans).items()})
+        return replace(self, windows=self.windows.subset(slice(spans.rows.sum())), spans=spans)
+
+    @property
+    def searched(self) -> Searched:
+        spans, live = self.spans, float(self.spans.live_seconds.sum())
+        volume = float(spans.quoted_volume @ spans.live_seconds / live) if live else 0.0
+        return Searched(live, max(float(np.sum(spans.end - spans.start)) - live, 0.0), volume)
+
+
+def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> Survey:
+    """Reduce the stretches one at a time."""
+    spans: list[tuple[object, ...]] = []
+    noises: list[Noise] = []
+
+    def parts() -> Iterator[Windows]:
+        first = 0
+        for each in stretches:
+            noise, table = Noise(each.frequencies, each.psd), each.table
+            if not noises or len(noise.psd) > len(noises[0].psd):
+                noises[:] = [noise]
+            seen = [name in each.psd for name in model.config.detectors]
+            numbers = (each.start, each.end, each.live_seconds, len(table))
+            spans.append((*numbers, *_volumes(model, noise, LEAST_SNR), seen))
+            observing = np.tile(seen, (len(table), 1))
+            found = _windows(model, table, observing, model.sampled, CONTEXT)
+            weigh = partial(_weigh, model, SIGNAL, model.sampled, CONTEXT)
+            rows, names = first + np.arange(len(table)), set(table.names)
+            caveats: dict[str, tuple[str, ...]] = {}
+            for name, code, text in each.warnings:
+                if name in names:
+                    caveats[name] = (*caveats.get(name, ()), Caveat(code, text))
+            yield replace(
+                found,
+                overlaps=table_overlaps(table, rows, model.outline, weigh),
+                caveats={name: {"scan": texts} for name, texts in caveats.items()},
+            )
+            first += len(table)
+
+    windows = _joined(model, parts(), CONTEXT)
+    if not noises:
+        raise ValueError("a scan needs at least one stretch")
+    return _survey(model, windows, spans, noises[0], scanned=True)
+
+
+def survey_windows(
+    model: RealisticModel, batches: Iterable[Batch], overlaps: Iterable[WindowTable], noise: Noise
+) -> Survey:
+    """Reduce a counted context. Every window is taken to have the sensitivity of `noise`."""
+    floors: list[float] = []
+
+    def noted() -> Iterator[Batch]:
+        for batch in batches:
+            floors.extend(LEAST_SNR * ("optimal_snr" in e.samples) for e in batch[SIGNAL.name])
+            yield batch
+
+    windows = gather_evidences(model, noted(), overlaps, CONTEXT)
+    volumes: dict[tuple[object, ...], tuple[float, float]] = {}
+    spans = []
+    for row, floor in enumerate(floors):
+        seen = {name: bool(each[row]) for name, each in windows.observing.items()}
+        if (key := (floor, *seen.values())) not in volumes:
+            psd = {name: each for name, each in noise.psd.items() if seen.get(name)}
+            volumes[key] = _volumes(model, Noise(noise.frequencies, psd), floor)
+        numbers = (windows.start[row], windows.end[row], model.config.segments.window, 1)
+        spans.append((*numbers, *volumes[key], list(seen.values())))
+    return _survey(model, windows, spans, noise, scanned=False)
+
+
+def _volumes(model: RealisticModel, noise: Noise, least_snr: float) -> tuple[float, float]:
+    reach = model.sensitivity.reach(noise.frequencies, noise.psd)
+    return model.sensitivity.volume(reach, least_snr), model.sensitivity.volume(reach, QUOTED_SNR)
+
+
+def _survey(
+    model: RealisticModel,
+    windows: Windows,
+    listed: list[tuple[object, ...]],
+    noise: Noise,
+    *,
+    scanned: bool,
+) -> Survey:
+    start, end, live, rows, volumes, quoted = np.reshape([e[:-1] for e in listed], (-1, 6)).T  # type: ignore[arg-type]
+    seen = np.array([each[-1] for each in listed], bool).reshape(-1, len(model.config.detectors))
+    spans = Spans(start, end, live, rows.astype(int), volumes, quoted, seen)
+    volume = volumes @ live / live.sum() if live.sum() else _volumes(model, noise, LEAST_SNR)[0]
+    if not volume > 0:
+        raise InputError(
+            f"no merger of the population within priors.signal reaches an SNR of {LEAST_SNR:g} in "
+            "these data; check the strain's units, and the prior's masses and distances"
+        )
+    return Survey(windows, spans, noise, float(volume), scanned)
+
+
+def gather_evidences(
+    model: RealisticModel, batches: Iterable[Batch], overlaps: Iterable[WindowTable], detail: Detail
+) -> Windows:
+    """Reduce windows that have an evidence for each plain hypothesis."""
+    parts = (part for batch in batches for part in _from_batch(model, batch, detail))
+    windows = _joined(model, parts, detail)
+    weigh = partial(_weigh, model, SIGNAL, model.sampled, detail)
+    return replace(windows, overlaps=gather_overlaps(overlaps, windows.names, model.outline, weigh))
+
+
+def _from_batch(model: RealisticModel, batch: Batch, detail: Detail) -> Iterator[Windows]:
+    """A batch, in runs of windows whose evidences have the same priors and columns."""
+    if SIGNAL.name not in batch:
+        raise InputError(f"the evidences lack the hypothesis {SIGNAL.name}")
+    by_window: dict[str, dict[Hypothesis, Evidence]] = {e.name: {} for e in batch[SIGNAL.name]}
+    for hypothesis in model.outline.hypotheses:
+        for each in batch.get(hypothesis.name, ()):
+            check_evidence(each, hypothesis, model.outline)
+            by_window[each.name][hypothesis] = each
+
+    def layout(found: Mapping[Hypothesis, Evidence]) -> object:
+        return [(key, each.prior, list(each.samples)) for key, each in found.items()]
+
+    for _, run in groupby(by_window.values(), layout):
+        alike = list(run)
+        signals, seen = [each[SIGNAL] for each in alike], []
+        for group in model.outline.detectors:
+            missing = [each.name for each in group.hypotheses if each not in alike[0]]
+            if 0 < len(missing) < len(group.hypotheses):
+                raise InputError(f"the evidences of {signals[0].name} lack {missing[0]}")
+            seen.append(not missing)
+        estimates = [
+            {
+                key.name: Estimate(e.ln_bayes_factor, e.ln_bayes_factor_error, e.snr, e.samples)
+                for key, e in each.items()
+            }
+            for each in alike
+        ]
+        start, end = np.transpose([(each.window_start, each.window_end) for each in signals])
+        table = WindowTable.of([e.name for e in signals], start, [1] * len(alike), estimates)
+        priors = {h.name: e.prior or model.sampled[h.family] for h, e in alike[0].items()}
+        caveats = {
+            each[SIGNAL].name: found
+            for each in alike
+            if (found := {key.name: e.warnings for key, e in each.items() if e.warnings})
+        }
+        windows = _windows(model, table, np.tile(seen, (len(alike), 1)), priors, detail)
+        yield replace(windows, start=start, end=end, caveats=caveats)
+
+
+def _joined(model: RealisticModel, parts: Iterable[Windows], detail: Detail) -> Windows:
+    nothing = np.zeros((0, len(model.config.detectors)), bool)
+    joined, waiting = [], [_windows(model, WindowTable.of([], [], [], []), nothing, {}, detail)]
+    for part in parts:
+        if len(waiting) == _JOINED_AT_ONCE:
+            joined.append(join_windows(waiting))
+            waiting = []
+        waiting.append(part)
+    return join_windows(joined + waiting)
+
+
+def _weigh(
+    model: RealisticModel,
+    hypothesis: Hypothesis,
+    priors: Mapping[str, PriorText],
+    detail: Detail,
+    column: Column,
+) -> Reweighted:
+    """`priors` are those that were sampled, by hypothesis or else by family."""
+    prior, samples = priors.get(hypothesis.name) or priors[hypothesis.family], dict(column.samples)
+    count = detail.recycled if hypothesis.name in model.populations else detail.cells
+    try:
+        if hypothesis == SIGNAL:
+            signals = model.signals.under(prior)
+            ln_weights, snr = signals.ln_weights(samples), samples.get("optimal_snr")
+            found = reweight(column, ln_weights, snr, count, detail.unseen)
+            return replace(found, samples=signals.recyclable(found.samples))
+        if "amplitude" not in samples:
+            samples.setdefault("optimal_snr", np.repeat(column.snr, column.counts))
+            if "ln_snr_density" not in samples:  # At a given orientation, the SNR goes as 1 / d.
+                ln_density = ln_prior(DISTANCE, prior[DISTANCE], samples[DISTANCE])
+                samples["ln_snr_density"] = ln_density + np.log(samples[DISTANCE])
+        ln_weights = model.histograms[hypothesis.name].ln_weights(samples, prior)
+    except KeyError as error:
+        raise InputError(
+            f"{hypothesis.name}: the population needs samples of {error.args[0]}, with their "
+            "prior; sample it, or set model: paper"
+        ) from error
+    column = replace(column, samples=samples)
+    return reweight(column, ln_weights, optimal_snr(samples), count, detail.unseen)
+
+
+def _windows(
+    model: RealisticModel,
+    table: WindowTable,
+    observing: Booleans,
+    priors: Mapping[str, PriorText],
+    detail: Detail,
+) -> Windows:
+    """The plain hypotheses of a table. `observing` has a column for each detector."""
+    count, seen = len(table), dict(zip(model.config.detectors, observing.T, strict=True))
+    ln_b, errors, snr, ln_factors, factor_errors, cells, samples = {}, {}, {}, {}, {}, {}, {}
+    for hypothesis in model.outline.hypotheses:
+        name, there = hypothesis.name, seen.get(str(hypothesis.detector), np.ones(count, bool))
+        ln_b[name], ln_factors[name] = LEAST_LN_B * there, _NOT_OBSERVING * ~there
+        errors[name], snr[name], factor_errors[name] = np.zeros((3, count), np.float32)
+        histogram, population = model.histograms.get(name), model.populations.get(name)
+        if histogram:
+            cells[name] = np.zeros((count, detail.cells), np.uint16)
+        if population:  # A row without an estimate has B = 0, whatever its one sample.
+            rows = np.zeros((1, len(population)), np.uint16)
+            samples[name] = BinnedSamples(
+                rows, np.zeros(count, int), np.ones(count, int), np.ones(count)
+            )
+        if name not in table.columns:
+            continue
+        if not len((column := usable(table.columns[name], name, table.names)).rows):
+            continue
+        found, at = _weigh(model, hypothesis, priors, detail, column), column.rows
+        ln_b[name][at], errors[name][at], snr[name][at] = column.ln_b, column.error, column.snr
+        ln_factors[name][at] += found.ln_factor
+        factor_errors[name][at] = found.error
+        if histogram:
+            step = detail.recycled // detail.cells if population else 1
+            thinned = {key: each[:, ::step].ravel() for key, each in found.samples.items()}
+            cells[name][at] = histogram.cells(thinned).reshape(len(at), -1)
+        if population:
+            binned, whole = found.binned(population), samples[name]
+            whole.starts[at], whole.stops[at] = binned.starts, binned.stops
+            whole.effective[at] = binned.effective
+            samples[name] = replace(whole, rows=binned.rows)
+    half = model.config.segments.window / 2
+    return Windows(
+        names=table.names,
+        start=table.time - half,
+        end=table.time + half,
+        ln_b=ln_b,
+        ln_b_error=errors,
+        snr=snr,
+        samples=samples,
+        ln_factors=ln_factors,
+        factor_errors=factor_errors,
+        cells=cells,
+        observing=seen,
+        stands_for=table.stands_for,
+    )
