@@ -4,6 +4,7 @@ import errno
 import os
 
 import pytest
+from pipeline.projects import RENDERING
 
 from gwodds.cli import main
 from gwodds.errors import CorruptFileError, InputError, MachineError
@@ -67,7 +68,7 @@ def test_ctrl_c_inside_compiled_code_fails_nothing(project, monkeypatch):
         project.analyse()
     assert "FAILED" not in project.status()
     monkeypatch.undo()
-    assert project.analyse() == {"evidence": 1}
+    assert project.analyse() == {"evidence": 1} | RENDERING
 
 
 def test_a_failing_segment_is_named_with_its_log(project, monkeypatch):

@@ -1,5 +1,6 @@
 """Run a plan's jobs in the caller's process, and leave that process as it was."""
 
+import math
 import os
 import sys
 import traceback
@@ -84,7 +85,7 @@ class Jobs:
         self._lock = claim_outdir(outdir, plan)
         self._stages = plan.stages
         self._seconds = {
-            output: job_cost(plan, output).seconds
+            output: math.ceil(job_cost(plan, output).seconds)
             for output in self._stages
             if not plan.is_made(outdir, output)
         }

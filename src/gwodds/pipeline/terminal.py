@@ -31,11 +31,11 @@ class _Bar(tqdm):
 _Bar.set_lock(threading.RLock())
 
 
-def progress_bar(total: float, file: TextIO, *, shown: bool = True) -> _Bar:
+def progress_bar(total: int, file: TextIO, *, shown: bool = True) -> _Bar:
     """A bar that is drawn only now and then where it would fill a log file."""
     live = file.isatty() or "ipykernel" in sys.modules
     return _Bar(
-        total=total + 1e-6,  # Rounding must not carry a sum of costs past the end.
+        total=total,
         file=file,
         disable=not (shown and total),
         mininterval=0.2 if live else _SECONDS_BETWEEN_LOGGED_BARS,
