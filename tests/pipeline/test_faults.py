@@ -115,7 +115,7 @@ def test_a_failing_segment_stops_the_run_until_the_config_excludes_it(project):
     assert (project.out / log).read_text().count("ln B =") == 2
 
     project.edit(context={"exclude": [bad.name]})
-    assert job_counts(project.run()) == {"evidence": 1} | LAST_STAGES
+    assert project.analyse() == {"evidence": 1} | LAST_STAGES
     assert bad.name in (project.out / "report.html").read_text()
     used, excluded = project.plan().accounting
     assert (used.seconds, excluded.used) == (2 * excluded.seconds, False)

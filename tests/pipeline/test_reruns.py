@@ -117,7 +117,7 @@ def test_a_second_project_reuses_the_context_and_leaves_it_untouched(project, tm
 
     before = snapshot()
     second = Folder(tmp_path / "second").write(SMALL | {"context": {"reuse": str(project.out)}})
-    assert job_counts(second.take_tables(project).run()) == ONE_BATCH | LAST_STAGES
+    assert second.take_tables(project).jobs_to_run() == second.analyse() == ONE_BATCH | LAST_STAGES
     assert snapshot() == before
     assert second.odds() == project.odds()
     assert sum(batch.segments for batch in second.edit(context={"count": 2}).plan().context) == 2
