@@ -26,7 +26,7 @@ class DataConfig(Section):
     channels: dict[Detector, str] = {}
     """The channel to read, by detector, where a file holds several strain channels."""
     quality: Annotated[tuple[str, ...], BeforeValidator(listed)] = ("CBC_CAT1", "CBC_CAT2")
-    """Flags of the files' quality masks that data must pass."""
+    """Flags of the files' quality masks that data must pass. Realistic model: `CBC_CAT1` alone."""
     observing_only: bool = True
     """Leave out time in which a frame file's state vector says that the detector was not
     observing."""
@@ -71,7 +71,8 @@ class SegmentsConfig(Section):
     """The shape of every segment, context and candidates alike."""
 
     duration: int = Field(default=4, ge=1, le=128)
-    """Whole seconds of data. The window's centre is 2 s before the end, or else in the middle."""
+    """Whole seconds of data. The window's centre is 2 s before the end, or else in the middle.
+    Realistic model: 16, or more if the prior needs it."""
     window: float = Field(default=0.2, ge=0.01, le=2)
     """Width in seconds of the prior on the coalescence time."""
     minimum_frequency: float = Field(default=20.0, ge=8)
@@ -79,7 +80,8 @@ class SegmentsConfig(Section):
     maximum_frequency: float = Field(default=500.0, le=4096)
     """Upper edge of the band, in Hz."""
     psd_duration: int = Field(default=64, ge=16, le=1024)
-    """Seconds of valid data around a real segment from which its PSD is estimated, at most."""
+    """Seconds of valid data around a real segment from which its PSD is estimated, at most.
+    Realistic model: 240. Its scan takes each PSD from a whole stretch."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -160,14 +162,16 @@ class ContextConfig(Section):
     """The surrounding data from which the rates and populations are learnt."""
 
     count: int | None = Field(default=None, ge=0, le=MAX_CONTEXT)
-    """Number of segments. By default, all that the data hold, or 100 in a simulation."""
+    """Number of segments, in place of a scan. Without either, all that the data hold, or 100 in a
+    simulation."""
     span: tuple[GpsTime, GpsTime] | None = None
     """Start and end, in GPS or UTC, of the time from which real context is taken."""
     scan: bool = False
-    """Tile all valid data with adjacent windows, and rank every window."""
+    """Search all valid data, and rank what is found. Realistic model: `true` on real data, unless
+    `count` is given."""
     exclude: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
-    """Names of context segments to leave out, such as one that keeps failing. The report lists
-    them."""
+    """Names of context segments, or of a scan's stretches or transients, to leave out, such as one
+    that keeps failing. The report lists them."""
     reuse: ConfigPath | None = None
     """The `outdir` of a finished project, whose context is used read-only."""
 

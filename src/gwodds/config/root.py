@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import (
     Field,
@@ -15,6 +15,7 @@ from gwodds.config.data import Candidates, ContextConfig, DataConfig, SegmentsCo
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
 from gwodds.config.fields import listed
 from gwodds.config.population import OddsConfig, PopulationConfig
+from gwodds.config.presets import Model, with_preset
 from gwodds.config.scanning import ScanConfig
 from gwodds.config.section import (
     ByFamily,
@@ -36,8 +37,9 @@ class Config(Section):
     """Where everything is written."""
     seed: int = Field(0, ge=0)
     """Determines all simulated data and all sampling."""
-    model: Literal["realistic", "paper"] | None = None
-    """A set of defaults for priors, populations, glitch families and overlaps."""
+    model: Model | None = None
+    """A set of defaults for priors, populations, glitch families and overlaps. By default,
+    `realistic` on real data and `paper` in a simulation."""
     detectors: tuple[str, ...] = ("H1", "L1")
     """Any of H1, L1, V1 and K1."""
     data: DataConfig
@@ -67,6 +69,11 @@ class Config(Section):
                     if key not in section.allowed_keys():
                         raise InputError(unknown_key(str(key), path, section, cls))
         return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follows_its_model(cls, given: Any) -> Any:
+        return with_preset(given) if isinstance(given, dict) else given
 
     @field_validator("detectors")
     @classmethod

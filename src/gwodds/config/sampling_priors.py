@@ -3,36 +3,62 @@
 from pathlib import Path
 
 from gwodds.config.evidence import EvidenceConfig, PriorsConfig
+from gwodds.config.root import Config
 from gwodds.errors import InputError
-from gwodds.model.families import glitch_family
+from gwodds.model.families import glitch_family, is_binary
 from gwodds.model.prior_syntax import read_prior_file
-from gwodds.model.priors import PRECESSING, REAL_DATA, TABLE_I, PriorText, changed, precesses
+from gwodds.model.priors import (
+    EVERY_MERGER,
+    PRECESSING,
+    REAL_DATA,
+    TABLE_I,
+    PriorText,
+    changed,
+    precesses,
+)
+
+_PRECESSING_SPINS = {*PRECESSING, "cos_tilt_1", "cos_tilt_2"}
+
+
+def priors_of(config: Config) -> dict[str, PriorText]:
+    """The whole prior of each family in use (`signal`, `glitch`, …), but for `geocent_time`."""
+    return sampling_priors(
+        config.priors, config.evidence, simulated=config.simulated, realistic=config.realistic
+    )
 
 
 def sampling_priors(
-    priors: PriorsConfig, evidence: EvidenceConfig, *, simulated: bool
+    priors: PriorsConfig, evidence: EvidenceConfig, *, simulated: bool, realistic: bool = False
 ) -> dict[str, PriorText]:
-    """The whole prior of each family in use (`signal`, `glitch`, …), but for `geocent_time`."""
+    """As `priors_of`, from the parts of a config."""
     return {
-        family: sampling_prior(family, priors, evidence, simulated=simulated)
+        family: sampling_prior(family, priors, evidence, simulated=simulated, realistic=realistic)
         for family in ("signal", *evidence.families)
     }
 
 
 def sampling_prior(
-    family: str, priors: PriorsConfig, evidence: EvidenceConfig, *, simulated: bool
+    family: str,
+    priors: PriorsConfig,
+    evidence: EvidenceConfig,
+    *,
+    simulated: bool,
+    realistic: bool = False,
 ) -> PriorText:
     """The prior of `signal` or of any registered glitch family, in use or not."""
     if family == "signal":
-        default = TABLE_I if simulated else REAL_DATA
+        default = EVERY_MERGER if realistic else TABLE_I if simulated else REAL_DATA
         if evidence.likelihood == "full" and precesses(evidence.approximant):
             default = changed(default, PRECESSING)
     elif not (default := glitch_family(family).prior):
-        default = sampling_prior("signal", priors, evidence, simulated=simulated)
-    return changed(default, _changes(priors, family))
+        default = sampling_prior(
+            "signal", priors, evidence, simulated=simulated, realistic=realistic
+        )
+    return changed(default, prior_changes(priors, family))
 
 
-def _changes(priors: PriorsConfig, family: str) -> PriorText:
+def prior_changes(priors: PriorsConfig, family: str) -> PriorText:
+    """What the config itself says of a family's prior."""
     source = dict(priors).get(family, {})
     changes = read_prior_file(source) if isinstance(source, Path) else source
     if "geocent_time" in changes:
@@ -41,3 +67,21 @@ def _changes(priors: PriorsConfig, family: str) -> PriorText:
             "segments.window"
         )
     return {name: str(text).strip() for name, text in changes.items()}
+
+
+def searching(config: Config) -> Config:
+    """The config as a scan follows it: on the tuned likelihood, and with aligned spins."""
+    evidence = config.evidence.model_copy(
+        update={"likelihood": "tuned", "approximant": config.evidence.aligned_approximant}
+    )
+    aligned = {
+        family: {
+            name: text
+            for name, text in prior_changes(config.priors, family).items()
+            if name not in _PRECESSING_SPINS
+        }
+        for family in ("signal", *evidence.families)
+        if is_binary(family)
+    }
+    priors = config.priors.model_copy(update=aligned)
+    return config.model_copy(update={"evidence": evidence, "priors": priors})

@@ -56,6 +56,8 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
     family, settings = hypothesis.family, by_content(config.evidence)
     if sampler == "dynesty":
         del settings["target_error"]
+    if settings.get("bank") == "random":  # As in gwodds 0.1, which had no such setting.
+        del settings["bank"]
     if not is_binary(family):
         del settings["approximant"]
     if (tables := ALGORITHM_VERSIONS["tables"]) > 1 and not config.evidence.is_full(family):

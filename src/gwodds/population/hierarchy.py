@@ -8,7 +8,7 @@ import numpy as np
 from gwodds.arrays import Floats
 from gwodds.config.population import HyperPriorText, PopulationConfig
 from gwodds.config.root import Config
-from gwodds.config.sampling_priors import sampling_priors
+from gwodds.config.sampling_priors import priors_of
 from gwodds.errors import InputError
 from gwodds.model.families import registered
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
@@ -182,7 +182,7 @@ def _of(
 
 
 def sampled_priors(config: Config) -> dict[str, PriorText]:
-    return sampling_priors(config.priors, config.evidence, simulated=config.simulated)
+    return priors_of(config)
 
 
 def _model_without_sensitivity(config: Config) -> Model:

@@ -10,7 +10,8 @@ from gwodds.segments.spec import SegmentPlan, SegmentSpec
 def plan_segments(config: Config, *, partial_networks: bool = False) -> SegmentPlan:
     """The context and the candidates. Anything wrong with the data is an InputError.
 
-    With `partial_networks`, a candidate's segment holds just the detectors that were observing.
+    With `partial_networks`, as always in the realistic model, a candidate's segment holds just the
+    detectors that were observing.
     """
     if config.simulated:
         from gwodds.segments.simulation.simulator import Simulator
@@ -18,7 +19,7 @@ def plan_segments(config: Config, *, partial_networks: bool = False) -> SegmentP
         return Simulator(config).plan()
     from gwodds.segments.selection.selector import plan_real
 
-    return plan_real(config, partial_networks=partial_networks)
+    return plan_real(config, partial_networks=partial_networks or config.realistic)
 
 
 def build_segments(specs: Iterable[SegmentSpec], config: Config) -> Iterator[Segment]:
@@ -27,6 +28,11 @@ def build_segments(specs: Iterable[SegmentSpec], config: Config) -> Iterator[Seg
         from gwodds.segments.simulation.simulator import Simulator
 
         return map(Simulator(config).build, specs)
+    if config.realistic:
+        from gwodds.segments.conditioning.stretch import StretchConditioner, view_grid
+
+        conditioner = StretchConditioner(config, view_grid(config))
+        return (conditioner.condition(spec).segment(spec) for spec in specs)
     from gwodds.segments.conditioning.conditioner import Conditioner
 
     return map(Conditioner(config).build, specs)

@@ -5,10 +5,13 @@ moves when data are added.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from gwodds.config.data import SegmentsConfig
+from gwodds.config.root import Config
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import Span
 
@@ -16,7 +19,19 @@ MARGIN = 1
 """Seconds of valid data needed beyond each end of a real segment, for the filters to settle."""
 SPECTRUM_SECONDS = 4
 """The length of each spectrum that is averaged into a PSD."""
+STRETCH_SECONDS = 240
+"""Of the mergers' times that the realistic scan searches with one PSD."""
+SHORTEST_PIECE = 12
+"""Seconds of unbroken data that give the realistic model a PSD: four spectra."""
+WINDOW_SPACING = 4
+"""Seconds between the windows of a realistic counted context, whose segments may overlap."""
 _AFTER_CENTRE = 2.0
+_LEAST_BEFORE, _LEAST_AFTER = 4, 2
+"""Seconds of valid data that the realistic model needs around a merger. It pads the rest."""
+_STRETCH_BEFORE, _STRETCH_AFTER = 16, 8
+"""Seconds of data beside a stretch, for the inspirals and glitches that reach into it."""
+_LEAST_REMAINDER = 60
+"""A shorter end of the valid data joins its neighbour: it could not tell what is quiet."""
 _ROUNDING = 1e-5
 """Well above the precision of a GPS time in a float, and well below a sample."""
 
@@ -29,11 +44,18 @@ class Slot:
     start_time: float
     duration: int
     windows: tuple[Window, ...]
+    padded: bool = False
+    """Whether zeros stand in for any data that it lacks, away from its window."""
 
     @property
     def needs(self) -> Span:
         """The whole seconds that must be valid."""
-        return needed_span(self.start_time, self.duration)
+        start, end = needed_span(self.start_time, self.duration)
+        if not self.padded:
+            return start, end
+        centre = round((self.windows[0].start + self.windows[0].end) / 2, 5)
+        last = max(centre + _LEAST_AFTER, self.windows[0].end + MARGIN)
+        return max(start, math.floor(centre - _LEAST_BEFORE)), min(end, math.ceil(last))
 
 
 def needed_span(start_time: float, duration: int) -> Span:
@@ -69,6 +91,13 @@ def slot_at(name: str, centre: float, settings: SegmentsConfig, *, scan: bool = 
     return Slot(name, round(start * rate) / rate, duration, (_window(name, centre, settings),))
 
 
+def candidate_slot(name: str, centre: float, config: Config) -> Slot:
+    """The segment of a candidate in real data, under the config's model."""
+    if config.realistic:
+        return replace(slot_at(name, centre, config.segments), padded=True)
+    return slot_at(name, centre, config.segments, scan=config.context.scan)
+
+
 def context_slots(span: Span, settings: SegmentsConfig) -> Iterator[Slot]:
     """The adjacent segments in `span`, which start at multiples of their duration."""
     step = settings.duration
@@ -77,6 +106,43 @@ def context_slots(span: Span, settings: SegmentsConfig) -> Iterator[Slot]:
     ):
         centre = start + lead_time(settings)
         yield slot_at(_name(centre), centre, settings)
+
+
+def padded_slots(span: Span, settings: SegmentsConfig) -> Iterator[Slot]:
+    """The realistic model's context segments in `span`."""
+    step = WINDOW_SPACING
+    for start in range(span[0] // step * step, span[1], step):
+        centre = start + step / 2
+        slot = replace(slot_at(_name(centre), centre, settings), padded=True)
+        if span[0] <= slot.needs[0] and slot.needs[1] <= span[1]:
+            yield slot
+
+
+def searchable(piece: Span) -> Span:
+    """The mergers' times that the realistic scan can search in an unbroken piece of valid data."""
+    return piece[0] + _LEAST_BEFORE, piece[1] - _LEAST_AFTER
+
+
+def stretch_spans(span: Span) -> Iterator[Span]:
+    """`span`, cut at the multiples of `STRETCH_SECONDS` that are not near its ends."""
+    first = math.ceil((span[0] + _LEAST_REMAINDER) / STRETCH_SECONDS) * STRETCH_SECONDS
+    cuts = range(first, span[1] - _LEAST_REMAINDER + 1, STRETCH_SECONDS)
+    return pairwise([span[0], *cuts, span[1]])
+
+
+def stretch_data(span: Span, piece: Span, settings: SegmentsConfig) -> Span:
+    """The part of a valid `piece` behind a stretch. A short one gets a whole one's, for its PSD."""
+    before = max(_STRETCH_BEFORE, settings.duration)
+    wanted = span[0] - before, span[1] + _STRETCH_AFTER
+    return widened(wanted, STRETCH_SECONDS + before + _STRETCH_AFTER, piece)
+
+
+def widened(span: Span, seconds: int, piece: Span) -> Span:
+    """What `piece` holds of `span`, with the nearest data that bring it up to `seconds`."""
+    start, end = max(span[0], piece[0]), min(span[1], piece[1])
+    seconds = max(seconds, end - start)
+    start = max(min(start - (seconds - (end - start)) // 2, piece[1] - seconds), piece[0])
+    return start, min(start + seconds, piece[1])
 
 
 def scan_slots(span: Span, settings: SegmentsConfig) -> Iterator[Slot]:
@@ -103,6 +169,14 @@ def scan_slots(span: Span, settings: SegmentsConfig) -> Iterator[Slot]:
             duration,
             tuple(_window(_name(centre), centre, settings) for centre in centres),
         )
+
+
+def named_span(name: str) -> Span | None:
+    """The seconds that the name of a window, or of a segment of `scan_slots`, stands for."""
+    if not (found := re.fullmatch(r"(scan-)?t(\d{1,10}(\.\d*)?)", name, re.ASCII)):
+        return None
+    start = float(found[2]) - (0 if found[1] else WINDOW_SPACING / 2)
+    return math.floor(start), math.ceil(start + WINDOW_SPACING)
 
 
 def _name(centre: float) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_json
 from gwodds.segments.segment import Gate, Injection, NoiseDiagnostics, Segment, Window
 
-_KIND = "segments"
+KIND = "segments"
 _SCALARS = (
     "start_time",
     "duration",
@@ -44,34 +44,39 @@ class SegmentRecord:
 
 def write_segments(path: Path, segments: Iterable[Segment]) -> None:
     """Write `segments` atomically, holding one in memory at a time."""
-    with create_hdf5(path, _KIND) as file:
-        entries = []
-        last_psd, psd_offset = np.empty(0), 0
-        for segment in segments:
-            strain = np.array(list(segment.strain.values()), dtype=np.complex64)
-            psd = np.array([segment.psd[name] for name in segment.detectors], dtype=float)
-            if not np.array_equal(psd, last_psd):
-                last_psd, psd_offset = psd, _append(file, "psd", psd)
-            entries.append(
-                _fields(segment, ("name", "detectors", *_SCALARS))
-                | {
-                    "windows": [_fields(window, _WINDOW) for window in segment.windows],
-                    "injections": [_fields(each, _INJECTION) for each in segment.injections],
-                    "noise": {
-                        name: _fields(noise, _NOISE)
-                        | {"gates": [_fields(gate, _GATE) for gate in noise.gates]}
-                        for name, noise in segment.noise.items()
-                    },
-                    "bins": strain.shape[1],
-                    "offsets": {"strain": _append(file, "strain", strain), "psd": psd_offset},
-                }
-            )
-        put_json(file, "records", entries)
+    with create_hdf5(path, KIND) as file:
+        put_segments(file, segments)
+
+
+def put_segments(file: h5py.File, segments: Iterable[Segment]) -> None:
+    """The same, into an open file of this kind that holds more besides."""
+    entries = []
+    last_psd, psd_offset = np.empty(0), 0
+    for segment in segments:
+        strain = np.array(list(segment.strain.values()), dtype=np.complex64)
+        psd = np.array([segment.psd[name] for name in segment.detectors], dtype=float)
+        if not np.array_equal(psd, last_psd):
+            last_psd, psd_offset = psd, _append(file, "psd", psd)
+        entries.append(
+            _fields(segment, ("name", "detectors", *_SCALARS))
+            | {
+                "windows": [_fields(window, _WINDOW) for window in segment.windows],
+                "injections": [_fields(each, _INJECTION) for each in segment.injections],
+                "noise": {
+                    name: _fields(noise, _NOISE)
+                    | {"gates": [_fields(gate, _GATE) for gate in noise.gates]}
+                    for name, noise in segment.noise.items()
+                },
+                "bins": strain.shape[1],
+                "offsets": {"strain": _append(file, "strain", strain), "psd": psd_offset},
+            }
+        )
+    put_json(file, "records", entries)
 
 
 def read_segments(path: Path, names: Collection[str] | None = None) -> Iterator[Segment]:
     """The stored segments, or those called `names`, one at a time."""
-    with open_hdf5(path, _KIND) as file:
+    with open_hdf5(path, KIND) as file:
         for entry in get_json(file, "records"):
             if names is None or entry["name"] in names:
                 record = _record(entry)
@@ -87,7 +92,7 @@ def read_segments(path: Path, names: Collection[str] | None = None) -> Iterator[
 
 def read_records(path: Path) -> list[SegmentRecord]:
     """The windows, truths and diagnostics of the stored segments, without reading spectra."""
-    with open_hdf5(path, _KIND) as file:
+    with open_hdf5(path, KIND) as file:
         return [_record(entry) for entry in get_json(file, "records")]
 
 

@@ -5,12 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from gwodds.arrays import Floats
+from gwodds.caveats import Caveat
+from gwodds.config.data import SegmentsConfig
 from gwodds.config.root import Config
-from gwodds.config.sampling_priors import sampling_priors
+from gwodds.config.sampling_priors import priors_of
 from gwodds.errors import InputError
 from gwodds.model.families import is_binary
 from gwodds.model.priors import PriorText, prior_dict
+from gwodds.segments.conditioning.curves import design_curve
 from gwodds.segments.layout import lead_time
+from gwodds.segments.segment import Segment
 
 MAX_LOSS = 0.05
 """Of the SNR. It costs a seventh of the volume in which the lightest binaries are seen."""
@@ -30,17 +34,48 @@ def snr_lost(chirp_mass: float, seconds: float, frequencies: Floats, psd: Floats
     return float(1 - np.sqrt(kept.sum() / power.sum()))
 
 
+def _network(psds: Mapping[str, Floats]) -> Floats:
+    return 1 / np.maximum(sum(1 / psd for psd in psds.values()), np.finfo(float).tiny)
+
+
+def _loss(mass: float, duration: int, settings: SegmentsConfig, f: Floats, psd: Floats) -> float:
+    lead = lead_time(settings.model_copy(update={"duration": duration}))
+    return snr_lost(mass, lead - settings.window / 2, f, psd)
+
+
+def fits(chirp_mass: float, duration: int, settings: SegmentsConfig) -> bool:
+    """Whether segments would suit a binary at design sensitivity, with room for other noise."""
+    frequencies = np.arange(settings.minimum_frequency, settings.maximum_frequency, 0.25)
+    psd = design_curve("H1").at(frequencies)
+    return _loss(chirp_mass, duration, settings, frequencies, psd) <= MAX_LOSS / 2
+
+
+def start_caveats(chirp_mass: float, seconds: float, typical: Segment) -> tuple[Caveat, ...]:
+    """About a window with only `seconds` of data before it."""
+    lost = snr_lost(chirp_mass, seconds, typical.frequencies, _network(typical.psd))
+    if lost <= MAX_LOSS:
+        return ()
+    text = (
+        f"Its usable data begin {seconds:.1f} s before it, so a binary of chirp mass "
+        f"{chirp_mass:.3g} would lose {lost:.0%} of its SNR, and get too low odds. Give earlier "
+        "data if it may be that light."
+    )
+    return (Caveat("late-start", text),)
+
+
+def lightest_binaries(config: Config) -> tuple[str, float]:
+    """The family whose prior reaches the lowest chirp mass, and that mass."""
+    priors = priors_of(config)
+    lightest = {family: _least_chirp_mass(priors[family]) for family in priors if is_binary(family)}
+    return min(lightest.items(), key=lambda item: item[1])
+
+
 def check_duration(config: Config, frequencies: Floats, psds: Mapping[str, Floats]) -> None:
     """Refuse segments in which the prior's lightest binary loses too much of its network SNR."""
-    settings = config.segments
-    network = 1 / np.maximum(sum(1 / psd for psd in psds.values()), np.finfo(float).tiny)
-    priors = sampling_priors(config.priors, config.evidence, simulated=config.simulated)
-    lightest = {family: _least_chirp_mass(priors[family]) for family in priors if is_binary(family)}
-    family, mass = min(lightest.items(), key=lambda item: item[1])
+    settings, (family, mass) = config.segments, lightest_binaries(config)
 
     def loss(duration: int) -> float:
-        lead = lead_time(settings.model_copy(update={"duration": duration}))
-        return snr_lost(mass, lead - settings.window / 2, frequencies, network)
+        return _loss(mass, duration, settings, frequencies, _network(psds))
 
     if (lost := loss(settings.duration)) > MAX_LOSS:
         longer = (2**power for power in range(8) if 2**power > settings.duration)

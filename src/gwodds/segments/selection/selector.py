@@ -11,18 +11,20 @@ from itertools import islice
 from gwodds.caveats import Caveat
 from gwodds.config.data import MAX_CONTEXT
 from gwodds.config.root import Config
-from gwodds.config.sampling_priors import sampling_priors
+from gwodds.config.sampling_priors import priors_of
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed, digest
 from gwodds.io.versions import stage_digest
 from gwodds.segments import layout
-from gwodds.segments.conditioning.conditioner import Conditioner
+from gwodds.segments.building import build_segments
 from gwodds.segments.conditioning.curves import given_curves
 from gwodds.segments.conditioning.inspection import Inspector
+from gwodds.segments.segment import Segment
 from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
 from gwodds.segments.selection.mass_range import MassRange
+from gwodds.segments.selection.stretches import choose_stretches
 from gwodds.segments.selection.validity import ValidTime, spans
-from gwodds.segments.snr_loss import check_duration
+from gwodds.segments.snr_loss import check_duration, start_caveats
 from gwodds.segments.spec import NotScored, SegmentPlan, SegmentSpec, Span, TimeUse
 from gwodds.segments.strain.available import AvailableStrain, available_strain
 
@@ -50,7 +52,8 @@ def plan_real(config: Config, *, partial_networks: bool = False) -> SegmentPlan:
         more = f". Nor can the other {len(others)} be scored" if others else ""
         reason = first.reason.removeprefix("It ")
         raise InputError(f"candidate {first.name!r} at GPS {first.gps:.16g} {reason}{more}")
-    context, accounting = selector.context()
+    scanned = config.realistic and config.context.scan
+    context, accounting = selector.stretches() if scanned else selector.context()
     if not context and not candidates and config.context.count != 0:
         fates = "; ".join(f"{use.seconds:g} s: {use.reason}" for use in accounting)
         raise InputError(f"no segment fits in valid data of every detector ({fates})")
@@ -59,15 +62,27 @@ def plan_real(config: Config, *, partial_networks: bool = False) -> SegmentPlan:
         each.inspector.save()
         warnings += each.inspector.warnings
     for spec in (*context, *candidates)[:1]:
-        segment = Conditioner(config).build(spec)
+        middle = (spec.windows[0].start + spec.windows[0].end) / 2
+        trial = segment_within(spec, spec.name, middle, config) if scanned else spec
+        (segment,) = build_segments([trial], config)
         check_duration(config, segment.frequencies, segment.psd)
+        chosen.check_starts(segment)
     return SegmentPlan(
-        context,
+        () if scanned else context,
         candidates,
         accounting,
         tuple(dict.fromkeys(warnings)),
         tuple(chosen.not_scored),
         chosen.warnings,
+        context if scanned else (),
+    )
+
+
+def segment_within(spec: SegmentSpec, name: str, time: float, config: Config) -> SegmentSpec:
+    """The segment of a candidate at `time`, made of the data behind a stretch."""
+    slot = layout.candidate_slot(name, time, config)
+    return replace(
+        spec, name=name, start_time=slot.start_time, duration=slot.duration, windows=slot.windows
     )
 
 
@@ -89,7 +104,7 @@ class _Candidates:
         name = f"candidate-{candidate.gps:.6f}".rstrip("0").rstrip(".")
         self._seen[name] += 1
         name += f"-{self._seen[name]}" if self._seen[name] > 1 else ""
-        slot = layout.slot_at(name, candidate.gps, config.segments, scan=config.context.scan)
+        slot = layout.candidate_slot(name, candidate.gps, config)
         observing = self._selector(config.detectors).time.observing(slot.needs)
         detectors = observing if observing and self._partial_networks else config.detectors
         selector = self._selector(detectors)
@@ -98,15 +113,21 @@ class _Candidates:
                 reason += f", or score it in a run with detectors: [{', '.join(observing)}]"
             self.not_scored.append(NotScored(candidate.label, candidate.gps, f"It {reason}"))
             return
-        self.specs.append(selector.spec(slot, selector.pieces(slot.needs), candidate.label))
+        self.specs.append(selector.spec(slot, selector.pieces(slot), candidate.label))
         if warnings := tuple(self._caveats(candidate, slot, detectors)):
             self.warnings[name] = warnings
 
+    def check_starts(self, typical: Segment) -> None:
+        """Warn of candidates whose data begin too late for the lightest binaries."""
+        for spec in self.specs:
+            if (first := spec.excerpts[0].start + layout.MARGIN) > spec.start_time:
+                seconds = spec.windows[0].start - first
+                if found := start_caveats(self._masses.least, seconds, typical):
+                    self.warnings[spec.name] = (*self.warnings.get(spec.name, ()), *found)
+
     @cached_property
     def _masses(self) -> MassRange:
-        config = self._config
-        priors = sampling_priors(config.priors, config.evidence, simulated=False)
-        return MassRange.of(priors["signal"])
+        return MassRange.of(priors_of(self._config)["signal"])
 
     def _selector(self, detectors: tuple[str, ...]) -> "_Selector":
         if detectors not in self.selectors:
@@ -121,7 +142,7 @@ class _Candidates:
             rounded = " (was its time rounded?)" if candidate.gps % 1000 == 0 else ""
             start, end = slot.needs
             return f"needs valid data from {start} to {end}{rounded}, but {objection}"
-        if not selector.pieces(slot.needs):
+        if not selector.pieces(slot):
             return (
                 "has too little valid data around it to estimate a PSD; give more data, or data.psd"
             )
@@ -156,18 +177,29 @@ class _Selector:
         self.inspector = Inspector(config, self.time)
         curves = given_curves(config)
         self._min_spectra = 0 if len(curves) == len(config.detectors) else MIN_SPECTRA
+        least = layout.SPECTRUM_SECONDS + 2 * layout.MARGIN
+        self._shortest = layout.SHORTEST_PIECE if self._min_spectra else least
+        # The realistic model's PSD follows from its excerpts alone.
+        keys = [key for key in _SETTINGS if key != "psd_duration" or not config.realistic]
         self._settings_digest = digest(
             config.detectors,
-            {key: getattr(config.segments, key) for key in _SETTINGS},
+            {key: getattr(config.segments, key) for key in keys},
             config.data.drift_correction,
             {name: curve.digest for name, curve in curves.items()},
+            *[config.model] * config.realistic,
         )
+
+    def stretches(self) -> tuple[tuple[SegmentSpec, ...], tuple[TimeUse, ...]]:
+        """As `context`, for the realistic model's scan."""
+        chosen, uses = choose_stretches(self._config, self.time, self._shortest)
+        specs = tuple(self.spec(each.slot, [each.data]) for each in chosen)
+        return specs, tuple(use for use in uses if use.seconds or use.used)
 
     def context(self) -> tuple[tuple[SegmentSpec, ...], tuple[TimeUse, ...]]:
         """The context, and the fate of every second of the data."""
         config = self._config
         slots = self._slots()
-        fitting = [(slot, pieces) for slot in slots if (pieces := self.pieces(slot.needs))]
+        fitting = [(slot, pieces) for slot in slots if (pieces := self.pieces(slot))]
         chosen = tuple(self.spec(*found) for found in fitting[: config.context.count])
         valid = self.time.valid
         within = abs(valid & spans([config.context.span])) if config.context.span else abs(valid)
@@ -226,7 +258,8 @@ class _Selector:
         # Clipping leaves room for whole segments beside the span's ends, which so do not move.
         slack = 2 * settings.duration + layout.MARGIN
         valid = self.time.valid & spans([(low // 1 - slack, min(high, 1e10) // 1 + slack)])
-        place = layout.scan_slots if context.scan else layout.context_slots
+        place = layout.padded_slots if self._config.realistic else layout.context_slots
+        place = layout.scan_slots if context.scan else place
         found = (slot for start, end in valid for slot in place((int(start), int(end)), settings))
         inside = (within for slot in found if (within := self._within(slot, low, high)))
         slots = list(islice(inside, MAX_CONTEXT + 1))
@@ -239,6 +272,10 @@ class _Selector:
         return slots
 
     def _within(self, slot: layout.Slot, low: float, high: float) -> layout.Slot | None:
+        if slot.padded:
+            reach = (layout.WINDOW_SPACING - self._config.segments.window) / 2 - 1e-5
+            inside = low <= slot.windows[0].start - reach and slot.windows[0].end + reach <= high
+            return slot if inside else None
         if not self._config.context.scan:
             return slot if low <= slot.start_time <= high - slot.duration else None
         windows = tuple(w for w in slot.windows if low <= w.start and w.end <= high)
@@ -246,12 +283,20 @@ class _Selector:
 
     def _seconds(self, slot: layout.Slot | SegmentSpec) -> float:
         """The time that a context segment accounts for."""
+        if self._config.realistic:
+            return layout.WINDOW_SPACING
         scanned = len(slot.windows) * self._config.segments.window
         return scanned if self._config.context.scan else slot.duration
 
-    def pieces(self, needs: Span) -> list[Span]:
+    def pieces(self, slot: layout.Slot) -> list[Span]:
         """The valid time behind a segment and its PSD; nothing if there is too little."""
-        pieces = self.time.around(needs, self._config.segments.psd_duration)
+        needs, beside = slot.needs, self._config.segments.psd_duration
+        if slot.padded:
+            whole = layout.needed_span(slot.start_time, slot.duration)
+            seconds = whole[1] - whole[0] + beside
+            start, end = layout.widened(whole, seconds, self.time.piece(needs[0]))
+            return [(start, end)] if end - start >= self._shortest else []
+        pieces = self.time.around(needs, beside)
         if len(layout.spectrum_starts(pieces, needs)) < self._min_spectra:
             return []
         shortest = min(layout.SPECTRUM_SECONDS + 2 * layout.MARGIN, needs[1] - needs[0])

@@ -190,6 +190,11 @@ class ValidTime:
             self._samples[span] = int(start), int(min(end, start + _SAMPLE_SECONDS))
         return self._samples[span]
 
+    def piece(self, time: int) -> Span:
+        """The unbroken valid seconds around `time`, which must be valid."""
+        start, end = self.valid[bisect_right(self.valid, time, key=lambda span: span[1])]
+        return int(start), int(end)
+
     def around(self, needs: Span, seconds: int) -> list[Span]:
         """`needs` and the nearest `seconds` of valid time, none of it further off than that."""
         first = bisect_right(self.valid, needs[0] - seconds, key=lambda span: span[1])

@@ -88,7 +88,9 @@ class Population:
 
 def configured_population(config: Config, family: str, detector: str | None) -> Population:
     """The simulated population of signals, or of one family of glitches in one detector."""
-    prior = sampling_prior(family, config.priors, config.evidence, simulated=True)
+    prior = sampling_prior(
+        family, config.priors, config.evidence, simulated=True, realistic=config.realistic
+    )
     simulation = config.data.simulation
     given = simulation.of(family)
     indices = {
