@@ -203,6 +203,9 @@ def test_only_the_detectors_in_an_events_record_are_fetched(project, archive):
     assert {path.name[:4] for path in download(config)} == {"L-L1"}
     assert is_downloaded(config)
     assert read_candidates(config, online=False).candidates[0].detectors == ("L1", "V1")
+    (project.folder / "list.csv").write_text(f"gps,instruments\n{archive.event_time},L1\n")
+    config = open_data(project, candidates="list.csv", detectors=["H1", "L1"])
+    assert {path.name[:4] for path in download(config)} == {"H-H1", "L-L1"}
 
 
 def test_a_version_in_the_name_chooses_the_data(project, archive):

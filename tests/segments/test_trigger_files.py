@@ -136,6 +136,7 @@ def test_what_the_field_writes(project, content, expected):
         ([EVENT, 5], "entry 2: expected a GraceDB event"),
         (EVENT | {"gpstime": "soon"}, "entry 1, column gps: 'soon' is not a GPS time"),
         (json.dumps(EVENT)[:-9], "line 1: not valid JSON"),
+        (f"```json\n{json.dumps(EVENT)}\n```", "line 1: not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
         ([SUPEREVENT] * 10_001, "limit of 10,000 entries; take the most significant"),
         ({"events": []}, "lists no candidates"),
@@ -151,7 +152,7 @@ def test_what_the_field_writes(project, content, expected):
         (f"gps,GPS\n{GPS},{GPS}\n", "the column gps appears more than once"),
         (f"{GPS} 8.5 31\n", "found 3 columns of numbers; expected a header"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_refusals_name_the_file_and_what_is_expected(project, content, message):
     with pytest.raises(InputError, match=f"list.*{message}"):

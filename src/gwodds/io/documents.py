@@ -30,7 +30,9 @@ def file_kind(path: Path) -> Kind:
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if re.match(rb"<(\?xml|!DOCTYPE|!--|LIGO_LW)", text):
         return "xml"
-    return "json" if re.match(rb'\{\s*["}]|\[\s*[{\[\]]', text) else "text"
+    # JSON under a comment or a fence of Markdown is refused as JSON, and not tried as a table.
+    is_json = re.match(rb'((//|```).*\s+)*(\{\s*["}/]|\[\s*[{\[\]])', text)
+    return "json" if is_json else "text"
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from gwodds.errors import InputError
 from gwodds.io.delimited import MAX_ROWS, Row, Table, read_table
 from gwodds.io.documents import file_kind
 from gwodds.io.gps import Time, event_name, parse_time
-from gwodds.segments.selection.event_times import catalogue_lag, look_up_event
+from gwodds.segments.selection.event_times import Event, catalogue_lag, look_up_event
 from gwodds.segments.selection.gracedb import read_coinc_xml, read_gracedb_json
 from gwodds.segments.selection.trigger_columns import (
     EVENT_COLUMNS,
@@ -37,8 +37,8 @@ class Candidate:
     """In the detector frame, in solar masses, where the list gives it."""
     detectors: tuple[str, ...] | None = None
     """The detectors that were observing, where the list gives them."""
-    dataset: str | None = None
-    """The version of a catalogued event, such as GW170817-v2, whose data were asked for."""
+    event: Event | None = None
+    """What GWOSC says of it, if it was given by a catalogued event's name."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class _Reader:
             found = look_up_event(event, download_folder(self._config), online=self._online)
             if found.warning:
                 self.warnings[found.warning] = None
-            return Candidate(name or event, found.gps, None, found.detectors, found.dataset), None
+            return Candidate(name or event, found.gps, None, found.detectors, found), None
         if not time:
             raise ValueError("it has no time, and its name is not an event's, like GW150914")
         written = parse_time(time) if isinstance(time, str) else time

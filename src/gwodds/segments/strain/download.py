@@ -17,6 +17,7 @@ from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed
 from gwodds.segments.layout import SPECTRUM_SECONDS, context_slots, slot_at
 from gwodds.segments.selection.candidate_lists import Candidate, read_candidates
+from gwodds.segments.selection.event_times import Event
 from gwodds.segments.selection.span_lists import read_segment_list
 from gwodds.segments.selection.validity import ValidTime, spans
 from gwodds.segments.spec import Span
@@ -117,9 +118,11 @@ class OpenData:
         needs = slot_at("", candidate.gps, config.segments, scan=config.context.scan).needs
         reach = config.segments.psd_duration
         choices = (needs[0] - reach, needs[1] + reach), needs
+        # Only GWOSC's own record spares a question: a search may have left a detector out.
+        event = candidate.event or Event(candidate.gps)
         for detector in config.detectors:
-            if detector in (candidate.detectors or config.detectors):
-                yield Request(detector, _rate(config), choices, candidate.dataset)
+            if detector in (event.detectors or config.detectors):
+                yield Request(detector, _rate(config), choices, event.dataset)
 
     def _requests_of(self, block: Span) -> list[Request]:
         return [Request(name, _rate(self._config), (block,)) for name in self._config.detectors]
