@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from igwn_ligolw import ligolw, lsctables, utils
 
+from gwodds.config.load import load_config
+from gwodds.config.template import write_config
 from gwodds.errors import InputError
 from gwodds.io import decoding
 from gwodds.segments.selection import trigger_hdf5
@@ -179,6 +181,13 @@ def test_doubtful_times_are_read_with_a_warning(project):
 def test_a_column_whose_values_repeat_holds_no_names(project):
     listed = read(project, f"gps,label\n{GPS},Blip\n{GPS + 1},Blip\n")
     assert [each.label for each in listed.candidates] == ["1126259462.42", "1126259463.42"]
+
+
+def test_a_new_config_takes_a_file_of_triggers(project):
+    (path := project.folder / "G1: event #2").write_text(json.dumps(EVENT))
+    config = load_config(write_config(project.folder / "new", [str(path), "GW170104"], []))
+    found = read_candidates(config, online=False).candidates
+    assert [each.label for each in found] == ["G1", "GW170104"]
 
 
 def coinc_document():

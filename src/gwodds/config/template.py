@@ -1,6 +1,7 @@
 """The commented config that `gwodds init` writes."""
 
 import json
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -47,8 +48,12 @@ data:
   source: simulation
 candidates:
   - {name: my signal, kind: signal, snr: 15}"""
+_OPEN_CONTEXT = """\
+count: 200
+  # span: [START, END]         # GPS or UTC; by default, the 4096 s files around the candidates"""
 _CANDIDATES = """\
 # Each is an event's name, a time (GPS or UTC), {name: ..., gps: ...} or {table: FILE}.
+# FILE is a table, GraceDB's JSON, a coinc.xml or PyCBC's HDF5. Add loudest: 20 to limit it.
 candidates:"""
 
 
@@ -68,20 +73,22 @@ def write_config(folder: Path, events: Sequence[str], files: Sequence[str]) -> P
         data = "\n".join(["data:", "  source: files", "  files:", *listed])
         context = "# count: 100               # by default, all that the files hold"
     elif events:
-        data, context = "data:\n  source: gwosc                # downloaded once", "count: 200"
+        data, context = "data:\n  source: gwosc                # downloaded once", _OPEN_CONTEXT
     if files or events:
-        data = "\n".join([data, "", _CANDIDATES, *map(_candidate, events)])
+        data = "\n".join([data, "", _CANDIDATES, *(_candidate(each, folder) for each in events)])
     detectors = ", ".join(by_detector or ("H1", "L1"))
     write_text(path, _TEMPLATE.format(detectors=detectors, data=data, context=context))
     return path
 
 
-def _candidate(text: str) -> str:
+def _candidate(text: str, folder: Path) -> str:
     if not event_name(text):
         try:
             parse_time(text)
         except ValueError as error:
-            raise InputError(f"--event: {error}") from None
+            if os.path.isfile(path := Path(text).expanduser()):  # noqa: PTH113 - takes any text
+                return f"  - {{table: {_quoted(_as_written(path, folder))}}}"
+            raise InputError(f"--event: {error}, and no file has that name") from None
     return f"  - {_quoted(event_name(text) or text)}"
 
 
@@ -95,11 +102,14 @@ def _by_detector(files: Sequence[str], folder: Path) -> dict[str, list[str]]:
             raise InputError(f"{text}: its name does not tell the detector; write H1={text}")
         if not path.is_file() and not any(Path(path.anchor).glob(str(Path(*path.parts[1:])))):
             raise InputError(f"{path}: no such file")
-        inside = path.is_relative_to(folder.absolute())
-        written = str(path.relative_to(folder.absolute()) if inside else path)
         detector = given[1].upper() if given else named[0]
-        found.setdefault(detector, []).append(written)
+        found.setdefault(detector, []).append(_as_written(path, folder))
     return {detector: found[detector] for detector in DETECTORS if detector in found}
+
+
+def _as_written(path: Path, folder: Path) -> str:
+    path, folder = path.absolute(), folder.absolute()
+    return str(path.relative_to(folder) if path.is_relative_to(folder) else path)
 
 
 def _quoted(text: str) -> str:
