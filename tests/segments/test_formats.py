@@ -315,6 +315,17 @@ def test_text_whose_times_are_rounded_or_broken(project):
         open_strain(path, "H1")
 
 
+@pytest.mark.parametrize(
+    ("row", "encoding"), [("{},{}", "utf-8-sig"), ('"{}";"{}";\r', "utf-8"), ("{}\t{}", "utf-16")]
+)
+def test_text_as_it_may_be_saved(tmp_path, row, encoding):
+    rows = [("Time (s)", "strain"), *((1e9 + place / 8, place * 1e-21) for place in range(16))]
+    text = "".join(row.format(*each) + "\n" for each in rows)
+    (path := tmp_path / "strain").write_bytes(text.encode(encoding))
+    found = open_strain(path, "H1").seconds(10**9, 10**9 + 2)
+    assert found.tolist() == [value for _, value in rows[1:]]
+
+
 def test_nested_and_mixed_frame_lists_and_lists_of_urls(project):
     early, late = project.write("H1", 0, 16), project.write("H1", 16, 32)
     (inner := project.folder / "my lists").mkdir()

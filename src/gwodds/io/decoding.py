@@ -30,7 +30,7 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
     if raw.startswith(_SPREADSHEETS):
         raise InputError(f"{path} is a spreadsheet or an archive, not text; save it as CSV UTF-8")
-    encoding = _encoding(raw)
+    encoding = text_encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -59,7 +59,7 @@ def read_start(path: Path, size: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from error
 
 
-def _encoding(raw: bytes) -> str:
+def text_encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

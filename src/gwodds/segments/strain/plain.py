@@ -11,6 +11,7 @@ import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError
+from gwodds.io.decoding import read_start, text_encoding
 from gwodds.segments.strain.recording import ON_GRID, Recording
 
 _RATE = re.compile(r"(\d+) samples per second")
@@ -81,9 +82,8 @@ class _Cursor:
 def _lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
-    with (gzip.open if zipped else open)(
-        path, "rt", encoding="utf-8-sig", errors="replace"
-    ) as text:
+    encoding = text_encoding(read_start(path, 2000)).replace("utf-8", "utf-8-sig")
+    with (gzip.open if zipped else open)(path, "rt", encoding=encoding, errors="replace") as text:
         yield from text
 
 
@@ -94,5 +94,7 @@ def _rows(path: Path) -> Iterator[str]:
     if _COLUMN_NAMES.match(first):
         first = next(rows, "")
     rows = chain([first] if first else [], rows)
-    found = _DELIMITED.fullmatch(first.strip())
-    return (row.replace(found[1], " ") for row in rows) if found else rows
+    if not (found := _DELIMITED.fullmatch(first.replace('"', "").rstrip(",; \n").strip())):
+        return rows
+    blanks = str.maketrans(found[1] + '"', "  ")
+    return (spaced for row in rows if not (spaced := row.translate(blanks)).isspace())
