@@ -11,7 +11,7 @@ from functools import cached_property
 import lal
 import numpy as np
 
-from gwodds.arrays import Complexes, Floats
+from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.evidences.scan import bank_filter
 from gwodds.evidences.scan.fits import Fit, filter_data
 from gwodds.evidences.scan.lanes import WIDTH, aligned
@@ -46,6 +46,8 @@ _HEDGE = 0.15
 """The share of draws that ignore the population, and serve binary-shaped glitches too."""
 _RESPONSES = (0.1, 0.3, 0.5, 0.7)
 """Antenna responses at which a merger's distance is tried, to see how many would be visible."""
+_SHORT, _BEST = 0.2, 192
+"""The spread in seconds of a short template's power, and how many others are tried again."""
 _NETWORK_GAIN = np.sqrt(2)
 
 
@@ -155,9 +157,33 @@ class BinarySearch:
         matched = MatchedFilter(view.segment(window), names, [window], self.space.nodes)
         return MarginalLikelihood(lambda _: matched, names, [window], self.space, self._amplitudes)
 
-    def surveyed(self, likelihood: MarginalLikelihood, rng: np.random.Generator) -> Floats:
-        """As `ln_scores`, where no first pass has seen these data."""
-        return survey(likelihood, self.cells, rng) - self._ln_visible
+    def surveyed(
+        self, likelihood: MarginalLikelihood, ln_scores: Floats | None, rng: np.random.Generator
+    ) -> Floats:
+        """As `ln_scores`, for data that no first pass has seen.
+
+        Given the scores of the same data less some glitches, it tries only the best of those
+        templates, and the short ones, of which a glitch's fit can have taken the whole.
+        """
+        rows = np.arange(len(self.cells.bank))
+        if ln_scores is not None:
+            rows = np.union1d(self._short, np.argsort(ln_scores)[-_BEST:])
+        found = np.full(len(self.cells.bank), -np.inf)
+        found[rows] = survey(likelihood, self.cells.templates[rows], rng) - self._ln_visible[rows]
+        return found
+
+    @cached_property
+    def _short(self) -> Integers:
+        templates, frequencies = self.cells.templates, self.space.nodes.frequencies
+        power = templates.amplitude**2 * self.space.node_weights(
+            reference_noise().at(self.space.band)
+        )
+        shares, times = (
+            power / power.sum(axis=1, keepdims=True),
+            np.gradient(templates.cycles, frequencies, axis=1),
+        )
+        spread = np.sum(shares * times**2, axis=1) - np.sum(shares * times, axis=1) ** 2
+        return np.flatnonzero(spread < _SHORT**2)
 
     def ln_normalisation(self, view: View) -> float:
         """What `Fit.ln_typical` is divided by, for the noise of this view."""

@@ -101,7 +101,7 @@ class BurstSearch:
     def _bank(self) -> tuple[Floats, bank_filter.Transform]:
         """The templates in lanes, on as few frequencies as hold them, and their transform."""
         parameters = self.parameters(self.points)
-        probes = np.abs(self._shapes(parameters[:: max(len(parameters) // 256, 1)])) ** 2
+        probes = np.abs(self._shapes(parameters[:256])) ** 2
         beyond = np.cumsum(probes[:, ::-1], axis=1) / (probes.sum(axis=1, keepdims=True) + 1e-300)
         bins = max(int(np.sum(beyond.max(axis=0) > 0.01)), 64)
         oversampling = _SAMPLES_PER_CYCLE if self.family.smooth else 0.9

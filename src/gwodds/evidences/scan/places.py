@@ -8,13 +8,14 @@ where s and g are drawn from the posteriors of those two evidences. Fitting the 
 and ĝ to the joint peak, where the mean is near 1 and is easy to estimate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from gwodds.arrays import Complexes, Floats
-from gwodds.evidences.scan.binaries import BinarySearch, Effort
+from gwodds.evidences.scan.binaries import CELL, BinarySearch, Effort
 from gwodds.evidences.scan.bursts import BurstSearch
 from gwodds.evidences.scan.fits import Fit
 from gwodds.evidences.scan.pursuit import (
@@ -24,7 +25,6 @@ from gwodds.evidences.scan.pursuit import (
     pursue,
     total,
 )
-from gwodds.evidences.tuned.samplers.cells import Members
 from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import DETECTORS, SIGNAL, Glitch, Hypothesis
 from gwodds.sampling_weights import ln_sum
@@ -40,6 +40,12 @@ _COMPETITIVE = 10.0
 """A hypothesis within this of the best in ln B gets an evidence of full accuracy."""
 _SECOND_DETECTOR = 3.0
 """The SNR from which a signal's part in another detector is worth following up."""
+_CERTAIN = 4.0
+"""The ln odds from which a signal is subtracted, where no glitch would be in its stead."""
+_EXPLAINED = 0.4
+"""The share of a component that a signal must account for to claim it."""
+_MOST_TURNS, _SETTLED = 3, 4.0
+"""Turns end when the signal changes by less than this squared SNR."""
 _MOST_COMPONENTS = 12
 _WAVEFORMS = 32
 _BURST_DRAWS = 96
@@ -72,15 +78,15 @@ class Explanation:
 
 @dataclass(eq=False)
 class Place:
-    """A window, with the data in which its glitches have been put back."""
+    """A window of a view from which all components have been taken, and those that are its own."""
 
     searches: Searches
-    data: View
+    residual: View
     window: Window
     """Of a signal's merger."""
-    around: Window
-    """Of the glitches. It holds `window`."""
     components: Sequence[Component]
+    first_pass: Floats | None
+    """The templates' scores in the residual, if they are known."""
     effort: Effort
     ln_normalisation: float
     rng: np.random.Generator
@@ -88,13 +94,100 @@ class Place:
     ln_compound: dict[Hypothesis, float] = field(default_factory=dict)
     """The ln integral of each detector's glitch with all its components, if it has several."""
 
-    def _signal(self, view: View, ln_scores: Floats | None) -> tuple[Fit, Members, Floats]:
+    @cached_property
+    def data(self) -> View:
+        return self.residual.plus(total(self.components, self.residual))
+
+    @cached_property
+    def around(self) -> Window:
+        """The window of the glitches."""
+        times = [each.time + lag for each in self.components for lag in (-CELL, CELL)]
+        return Window("", min(self.window.start, *times, np.inf), max(self.window.end, *times, 0))
+
+    def ln_glitch(self, detector: str) -> float:
+        """The ln integral of the best glitch that has been scored in a detector."""
+        scored = {each: fit.ln_integral for each, fit in self.fits.items()} | self.ln_compound
+        own = (v for each, v in scored.items() if not each.signal and each.detector == detector)
+        return max(own, default=-np.inf)
+
+    @property
+    def ln_noise_odds(self) -> float:
+        return sum(max(self.ln_glitch(name) + LN_GLITCH_RATE, 0) for name in self.data.white)
+
+    def explain(self) -> Explanation:
+        """Score every hypothesis, and return the best explanation that has a signal."""
+        by_detector = _by_detector(self.components)
+        for name, own in by_detector.items():
+            self._score_bursts(name, own)
+        ln_scores = self.score_binaries()
+        plain = self.fits[SIGNAL]
+        alone = Explanation(SIGNAL, plain, self._mean(plain) if plain.ln_typical > 0 else {})
+        if not self.components:
+            return alone
+        found = [self._from_glitches(self.components)]
+        # A signal that the pursuit took for glitches is still whole where its part was left alone.
+        if len(by_detector) > 1 and alone.ln_odds < self.ln_noise_odds:
+            found.append(self._from_glitches(max(by_detector.values(), key=lambda own: own[0].snr)))
+        parts = sorted(float(np.linalg.norm(each)) for each in alone.signal.values())
+        lone = max(own[0].ln_integral for own in by_detector.values()) - _COMPETITIVE
+        if alone.signal and (plain.ln_integral > lone or max([0, *parts[:-1]]) > _SECOND_DETECTOR):
+            found.append(self._from_signal(alone.signal, ln_scores))
+        for each in sorted(filter(None, found), key=lambda each: each.fit.ln_integral):
+            self.fits[each.hypothesis] = each.fit
+            # A glitch that only a signal's fit has brought out must compete without it too.
+            for name in _by_detector(each.components).keys() - by_detector.keys():
+                self._score_bursts(name, self._pursue(self.data, name))
+        return max([alone, *filter(None, found)], key=lambda each: each.ln_odds)
+
+    def _pursue(self, view: View, detector: str) -> list[Component]:
+        span = self.around.start, self.around.end
+        return pursue(self.searches.bursts, view, detector, *span, _MOST_COMPONENTS)
+
+    def _burst(self, search: BurstSearch, view: View, detector: str) -> Fit:
+        counts = _BURST_DRAWS, min(self.effort.samples, _WAVEFORMS)
+        return search.evidence(view, detector, self.around, counts, self.rng)
+
+    def _score_bursts(self, detector: str, own: Sequence[Component]) -> None:
+        for search in self.searches.bursts:
+            hypothesis = Hypothesis.of(search.family.key, detector)
+            self.fits[hypothesis] = self._burst(search, self.data, detector)
+        if own[1:]:
+            lead = Hypothesis.of(own[0].family, detector)
+            self.ln_compound[lead] = self.fits[lead].ln_integral + ln_companions(own)
+
+    def score_binaries(self) -> Floats:
+        """A signal, and binary-shaped glitches. Returns the templates' scores."""
+        signals, glitches = self.searches.signals, self.searches.glitches
+        likelihood, ln_scores = signals.likelihood(self.data, self.window), self.first_pass
+        if ln_scores is None or self.components:
+            ln_scores = signals.surveyed(likelihood, ln_scores, self.rng)
+        effort = self.effort
+        if self.components and ln_scores.max() < self.ln_noise_odds - 3 * _COMPETITIVE:
+            effort = replace(effort, error=np.inf)
+        arguments = effort, self.ln_normalisation, self.rng
+        self.fits[SIGNAL], members = signals.evidence(likelihood, ln_scores, *arguments)
+        count = effort.samples if self.fits[SIGNAL].ln_typical > 0 else max(effort.samples // 8, 4)
+        for name in self.data.white:
+            fit = None
+            if glitches is signals:
+                fit = signals.in_one_detector(likelihood, members, name, count, self.rng)
+            if fit is None or (
+                fit.error > 2 * effort.error
+                and fit.ln_typical > max(self.ln_glitch(name) - _COMPETITIVE, _WORTH_A_TURN)
+            ):
+                alone = glitches.likelihood(self.data.only(name), self.window)
+                own_scores = ln_scores if fit else glitches.surveyed(alone, None, self.rng)
+                fit = glitches.evidence(alone, own_scores, *arguments)[0]
+            self.fits[Hypothesis.of(BINARY.key, name)] = fit
+        return ln_scores
+
+    def _signal(self, view: View, ln_scores: Floats | None) -> tuple[Fit, Floats]:
         search = self.searches.signals
         likelihood = search.likelihood(view, self.window)
         if ln_scores is None:
-            ln_scores = search.surveyed(likelihood, self.rng)
-        found = search.evidence(likelihood, ln_scores, self.effort, self.ln_normalisation, self.rng)
-        return *found, ln_scores
+            ln_scores = search.surveyed(likelihood, self.first_pass, self.rng)
+        arguments = self.effort, self.ln_normalisation, self.rng
+        return search.evidence(likelihood, ln_scores, *arguments)[0], ln_scores
 
     def _waveforms(self, fit: Fit) -> dict[str, Complexes]:
         samples = {name: each[:_WAVEFORMS] for name, each in fit.samples.items()}
@@ -103,131 +196,86 @@ class Place:
     def _mean(self, fit: Fit) -> dict[str, Complexes]:
         return {name: each.mean(axis=0) for name, each in self._waveforms(fit).items()}
 
-    def _burst(self, search: BurstSearch, view: View, detector: str) -> Fit:
-        counts = _BURST_DRAWS, min(self.effort.samples, _WAVEFORMS)
-        return search.evidence(view, detector, self.around, counts, self.rng)
-
-    def score_bursts(self) -> None:
-        """Of the detectors that have components."""
-        for detector, own in _by_detector(self.components).items():
-            for search in self.searches.bursts:
-                hypothesis = Hypothesis.of(search.family.key, detector)
-                self.fits[hypothesis] = self._burst(search, self.data, detector)
-            lead = Hypothesis.of(own[0].family, detector)
-            if own[1:]:
-                self.ln_compound[lead] = self.fits[lead].ln_integral + ln_companions(own)
-
-    def ln_glitch(self, detector: str) -> float:
-        """The ln integral of the best glitch that has been scored in a detector."""
-        scored = {each: fit.ln_integral for each, fit in self.fits.items()} | self.ln_compound
-        own = [
-            value for each, value in scored.items() if not each.signal and each.detector == detector
-        ]
-        return max(own, default=-np.inf)
-
-    @property
-    def ln_noise_odds(self) -> float:
-        return sum(max(self.ln_glitch(name) + LN_GLITCH_RATE, 0) for name in self.data.white)
-
-    def score_binaries(self, ln_scores: Floats | None) -> Floats:
-        """A signal, and binary-shaped glitches. Returns the templates' scores."""
-        signals, glitches = self.searches.signals, self.searches.glitches
-        likelihood = signals.likelihood(self.data, self.window)
-        if ln_scores is None:
-            ln_scores = signals.surveyed(likelihood, self.rng)
-        effort = self.effort
-        if self.components and ln_scores.max() < self.ln_noise_odds - 3 * _COMPETITIVE:
-            effort = replace(effort, error=np.inf)
-        arguments = ln_scores, effort, self.ln_normalisation, self.rng
-        self.fits[SIGNAL], members = signals.evidence(likelihood, *arguments)
-        for name in self.data.white:
-            fit = None
-            if glitches is signals:
-                count = effort.samples if self.fits[SIGNAL].ln_typical > 0 else effort.samples // 8
-                fit = signals.in_one_detector(likelihood, members, name, max(count, 4), self.rng)
-            if fit is None or (
-                fit.error > 2 * effort.error
-                and fit.ln_typical > max(self.ln_glitch(name) - _COMPETITIVE, _WORTH_A_TURN)
-            ):
-                alone = glitches.likelihood(self.data.only(name), self.window)
-                own_scores = glitches.surveyed(alone, self.rng) if fit is None else ln_scores
-                fit = glitches.evidence(alone, own_scores, *arguments[1:])[0]
-            self.fits[Hypothesis.of(BINARY.key, name)] = fit
-        return ln_scores
-
-    def explain(self, ln_scores: Floats, cleaned_scores: Floats | None) -> Explanation:
-        """Score a signal with the glitches, and return the best explanation that has a signal.
-
-        The scores are the templates', in the data and in the data less their components.
-        """
-        plain = self.fits[SIGNAL]
-        alone = Explanation(SIGNAL, plain, self._mean(plain) if plain.ln_typical > 0 else {})
-        if not self.components:
-            return alone
-        starts = [(self.components, cleaned_scores)]
-        by_detector = _by_detector(self.components)
-        # A signal that the pursuit took for glitches is still whole where its part was left alone.
-        if len(by_detector) > 1 and alone.ln_odds < self.ln_noise_odds:
-            loudest = max(by_detector.values(), key=lambda own: own[0].snr)
-            starts.append((loudest, None))
-        found = [self._from_glitches(*start) for start in starts]
-        parts = sorted(float(np.linalg.norm(each)) for each in alone.signal.values())
-        lone = max(own[0].ln_integral for own in by_detector.values()) - _COMPETITIVE
-        if alone.signal and (plain.ln_integral > lone or parts[:-1] > [_SECOND_DETECTOR]):
-            found.append(self._from_signal(alone.signal, ln_scores))
-        for each in sorted(filter(None, found), key=lambda each: each.fit.ln_integral):
-            self.fits[each.hypothesis] = each.fit
-        return max([alone, *filter(None, found)], key=lambda each: each.ln_odds)
-
-    def _from_glitches(
-        self, components: Sequence[Component], ln_scores: Floats | None
-    ) -> Explanation | None:
-        fit, _, ln_scores = self._signal(self.data.minus(total(components, self.data)), ln_scores)
+    def _from_glitches(self, components: Sequence[Component]) -> Explanation | None:
+        """Look for a signal in the data less some of the components."""
+        known = self.first_pass if len(components) == len(self.components) else None
+        fit, ln_scores = self._signal(self.data.minus(total(components, self.data)), known)
         if fit.ln_typical > _WORTH_A_TURN:
             return self._from_signal(self._mean(fit), ln_scores)
         # So faint a signal leaves the glitches as they were fitted without it.
         leads = [Glitch(own[0].family, name) for name, own in _by_detector(components).items()]
-        ln_glitches = sum(self.ln_glitch(each.detector) for each in leads)
+        alone = (Hypothesis(glitches=(each,)) for each in leads)
+        ln_glitches = sum(self.ln_compound.get(each, self.fits[each].ln_integral) for each in alone)
         return Explanation(Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), {}, components)
 
     def _from_signal(self, signal: Spectra, ln_scores: Floats) -> Explanation | None:
         """Fit glitches and a signal in turn. None if the signal leaves no glitch."""
-        bursts, span = self.searches.bursts, (self.around.start, self.around.end)
-        for _ in range(2):
-            view = self.data.minus(signal)
-            components = [
-                each
-                for name in view.white
-                for each in pursue(bursts, view, name, *span, _MOST_COMPONENTS)
-            ]
+        for _ in range(_MOST_TURNS):
+            view, before = self.data.minus(signal), signal
+            components = [each for name in view.white for each in self._pursue(view, name)]
             if not components:
                 return None
             glitches = total(components, self.data)
-            fit, *_ = self._signal(self.data.minus(glitches), ln_scores)
-            waveforms, before = self._waveforms(fit), signal
+            fit, _ = self._signal(self.data.minus(glitches), ln_scores)
+            waveforms = self._waveforms(fit)
             signal = {name: each.mean(axis=0) for name, each in waveforms.items()}
-            if sum(np.linalg.norm(signal[name] - before[name]) ** 2 for name in glitches) < 4:
+            if (
+                sum(np.linalg.norm(signal[name] - before[name]) ** 2 for name in glitches)
+                < _SETTLED
+            ):
                 break
-        leads, ln_glitches, ln_couplings = [], 0.0, np.zeros(len(next(iter(waveforms.values()))))
+        leads, ln_glitches, drawn = [], 0.0, {}
         for name, own in _by_detector(components).items():
-            search = next(each for each in bursts if each.family.key == own[0].family)
+            search = next(each for each in self.searches.bursts if each.family.key == own[0].family)
             lead = self._burst(search, view, name)
             leads.append(Glitch(own[0].family, name))
             ln_glitches += lead.ln_integral + ln_companions(own)
-            ln_glitches += np.vdot(before[name], glitches[name]).real
-            drawn = search.waveforms(view, name, lead, self.rng)
-            ln_couplings += coupling(waveforms[name] - before[name], drawn - drawn.mean(axis=0))
-        ln_glitches += ln_sum(ln_couplings) - np.log(len(ln_couplings))
+            drawn[name] = search.waveforms(view, name, lead, self.rng)
+            drawn[name] = drawn[name] + (glitches[name] - drawn[name].mean(axis=0))
+        ln_glitches += ln_coupling(before, waveforms, glitches, drawn)
         return Explanation(
             Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), signal, components
         )
 
+    def pieces(self, explanation: Explanation, others: Sequence[Component]) -> list[Component]:
+        """Those of the `others` that belong to the signal's inspiral or ringing."""
+        return [
+            each
+            for each in others
+            if each.detector in explanation.signal
+            and 0 < each.time - self.data.start < self.data.grid.duration
+            and np.vdot(each.seen_in(self.data), explanation.signal[each.detector]).real
+            > _EXPLAINED * each.snr**2
+        ]
 
-def coupling(signals: Complexes, glitches: Complexes) -> Floats:
-    """For each row of `signals`, ln of the mean of exp(−⟨s, g⟩) over the rows of `glitches`."""
-    products = -(signals.conj() @ glitches.T).real
-    top = products.max(axis=1)
-    return top + np.log(np.mean(np.exp(products - top[:, None]), axis=1))
+
+def resolve(
+    place_with: Callable[[Sequence[Component]], Place],
+    own: Sequence[Component],
+    components: Sequence[Component],
+) -> tuple[Place, Explanation | None]:
+    """Score a place; and again, if its signal claims more of the `components` than its `own`.
+
+    Returns the explanation with a signal, if that is the most probable.
+    """
+    while True:
+        place = place_with([each for each in components if each in own])
+        best = place.explain()
+        if best.ln_odds < place.ln_noise_odds + _CERTAIN * (not own):
+            return place, None
+        if not (pieces := place.pieces(best, [each for each in components if each not in own])):
+            return place, best
+        own = [*own, *pieces]
+
+
+def ln_coupling(signal: Spectra, signals: Spectra, glitch: Spectra, glitches: Spectra) -> float:
+    """The last two factors of the formula above, from ŝ, draws of s, ĝ, and draws of g (rows)."""
+    ln_factors = sum(np.vdot(signal[name], each).real for name, each in glitch.items())
+    for name, each in glitches.items():
+        products = -((signals[name] - signal[name]).conj() @ (each - glitch[name]).T).real
+        top = products.max(axis=1)
+        ln_factors = ln_factors + top + np.log(np.mean(np.exp(products - top[:, None]), axis=1))
+    return ln_sum(ln_factors) - float(np.log(len(ln_factors)))
 
 
 def _times(fit: Fit, ln_factor: float) -> Fit:

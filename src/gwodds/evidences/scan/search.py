@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gwodds.arrays import Floats
 from gwodds.evidences.scan.binaries import CELL, LEAD, TRAIL, BinarySearch, Effort
 from gwodds.evidences.scan.bursts import BurstSearch, Triggers
 from gwodds.evidences.scan.fits import Fit
-from gwodds.evidences.scan.places import Explanation, Place, Searches
+from gwodds.evidences.scan.places import Place, Searches, resolve
 from gwodds.evidences.scan.pursuit import Component, next_component, total
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.tuned.prior_tables import Tables
@@ -34,8 +35,6 @@ _QUIET, _KEPT_IF_QUIET = 0.4, 1 / 4
 """A scored window whose every B is below the first is stored with the second as its chance."""
 _STRONG = 3e3
 """In units of the flag's threshold: windows that may hold something to subtract."""
-_SUBTRACTED = 4.0
-"""The ln odds, at the rates that decide it, from which a signal is subtracted."""
 _DISTURBING_SNR = 12.0
 """A signal from which the first pass around it is made again."""
 _WIDEST = 16
@@ -82,20 +81,6 @@ def estimates_of(place: Place, window: float) -> dict[str, Estimate]:
         columns = _BINARY_COLUMNS if binary else tuple(fit.samples.keys() - {"geocent_time"})
         ln_compound = place.ln_compound.get(hypothesis, -np.inf) - np.log(window)
         found[hypothesis.name] = replace(fit.estimate(window, columns), ln_compound=ln_compound)
-    return found
-
-
-def explained(
-    place: Place, explanation: Explanation, others: Sequence[Component]
-) -> list[Component]:
-    """The components outside a place that are pieces of its signal's inspiral or ringing."""
-    data, found = place.data, []
-    for each in others:
-        near = data.start + 2 < each.time < data.start + data.grid.duration - 2
-        if near and each.detector in explanation.signal:
-            white = each.seen_in(data)
-            if np.vdot(white, explanation.signal[each.detector]).real > 0.4 * each.snr**2:
-                found.append(each)
     return found
 
 
@@ -225,16 +210,17 @@ class Scan:
                 first, last = self._grown(
                     first, last, cells.min() - _MARGIN, cells.max() + _MARGIN + 1
                 )
-            self._score_place(first, last, [each for each in self._components if each in own])
+            self._score_place(first, last, own)
 
-    def _place(self, first: int, last: int, own: Sequence[Component], effort: Effort) -> Place:
-        window = Window("", self._times[first], self._times[last])
-        duration = self.stretch.grid.duration
+    def _place(self, first: int, last: int, effort: Effort, own: Sequence[Component] = ()) -> Place:
+        window, duration = (
+            Window("", self._times[first], self._times[last]),
+            self.stretch.grid.duration,
+        )
         view = self.stretch.view(np.floor(window.start) - duration + 4, window.start)
-        times = [window.start, window.end, *(c.time + lag for c in own for lag in (-CELL, CELL))]
-        data, around = view.plus(total(own, view)), Window("", min(times), max(times))
+        ln_scores, ln_normalisation = self._ln_scores(first, last), self._ln_normalisation
         place = Place(
-            self.searches, data, window, around, own, effort, self._ln_normalisation, self._rng
+            self.searches, view, window, own, ln_scores, effort, ln_normalisation, self._rng
         )
         for name in self.stretch.detectors:
             if not any(each.detector == name for each in own):
@@ -261,34 +247,27 @@ class Scan:
         beside = self._powers[max(first - 1, 0) : last + 1].max(axis=0)
         return self.searches.signals.ln_scores(np.maximum(powers, beside - 6).astype(float))
 
-    def _score_place(self, first: int, last: int, own: list[Component]) -> None:
-        while True:
-            place, cleaned = (
-                self._place(first, last, own, self.effort),
-                self._ln_scores(first, last),
-            )
-            place.score_bursts()
-            best = place.explain(place.score_binaries(None if own else cleaned), cleaned)
-            wins = best.ln_odds > place.ln_noise_odds + _SUBTRACTED * (not own)
-            others = [each for each in self._components if each not in own]
-            if not (pieces := explained(place, best, others) if wins else []):
-                break
-            own = [each for each in self._components if each in own or each in pieces]
-        self._components = [each for each in self._components if each not in own]
+    def _score_place(self, first: int, last: int, own: Sequence[Component]) -> None:
+        place, best = resolve(partial(self._place, first, last, self.effort), own, self._components)
+        self._components = [each for each in self._components if each not in place.components]
         self._free[first:last] = False
-        time = _time(place, best if wins or not own else None)
+        if best or not own:
+            time = float(
+                np.median((best.fit if best else place.fits[SIGNAL]).samples["geocent_time"])
+            )
+        else:
+            time = max(own, key=lambda each: each.snr).time
         self._rows.append(_Row(time, 1.0, estimates_of(place, self.window)))
-        for each in own if not wins else best.components:
-            self._lost[
-                self._cell(each.time - each.hole / 2) : self._cell(each.time + each.hole / 2)
-            ] = True
-        if wins and best.signal:
+        for each in best.components if best else own:
+            start, end = (self._cell(each.time + side * each.hole / 2) for side in (-1, 1))
+            self._lost[start:end] = True
+        if best and best.signal:
             view = place.data
-            self.stretch.subtract(view, {name: -each for name, each in total(own, view).items()})
-            self.stretch.subtract(view, total(best.components, view))
-            self.stretch.subtract(view, best.signal)
+            left = view.minus(total(best.components, view)).minus(best.signal)
+            self.stretch.subtract(view, place.residual.minus(left.white).white)
             if best.fit.snr > _DISTURBING_SNR:
-                self._refresh(self._blocks_near(time, best.fit.snr / 12, best.fit.snr / 12))
+                reach = best.fit.snr / _DISTURBING_SNR
+                self._refresh(self._blocks_near(time, reach, reach))
 
     def _refresh(self, blocks: Sequence[int]) -> None:
         cells = slice(blocks[0] * self._per_block, (blocks[-1] + 1) * self._per_block)
@@ -323,8 +302,8 @@ class Scan:
             draws = int(np.clip(16 * np.sqrt(rough), 16, self.effort.draws[0]))
             samples = self.effort.samples // (1 if rough > 30 else 4)
             effort = replace(self.effort, draws=(draws, self.effort.draws[1]), samples=samples)
-            place = self._place(first, last, (), effort)
-            place.score_binaries(self._ln_scores(first, last))
+            place = self._place(first, last, effort)
+            place.score_binaries()
             signal = place.fits[SIGNAL]
             bursts = [
                 f.ln_integral - np.log(_FLAGGED_GLITCH)
@@ -366,9 +345,3 @@ class Scan:
         return ScannedStretch(
             span.name, span.start, span.end, lost_seconds, table, frequencies, psd, whitened
         )
-
-
-def _time(place: Place, signal: Explanation | None) -> float:
-    if signal:
-        return float(np.median(signal.fit.samples["geocent_time"]))
-    return max(place.components, key=lambda each: each.snr).time

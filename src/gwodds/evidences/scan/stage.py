@@ -1,7 +1,7 @@
 """What a run asks of the scan: stretches scanned, and segments freed of their neighbours."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -15,11 +15,11 @@ from gwodds.config.root import Config
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.result import Evidence
 from gwodds.evidences.scan import bank_filter
-from gwodds.evidences.scan.binaries import CELL, Effort
+from gwodds.evidences.scan.binaries import Effort
 from gwodds.evidences.scan.bursts import BurstSearch
-from gwodds.evidences.scan.places import Place, Searches
+from gwodds.evidences.scan.places import Place, Searches, resolve
 from gwodds.evidences.scan.pursuit import BESIDE, Component, pursue, total
-from gwodds.evidences.scan.search import Scan, estimates_of, explained, make_searches
+from gwodds.evidences.scan.search import Scan, estimates_of, make_searches
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.tuned.kernels.amplitude import integrate_amplitudes
 from gwodds.evidences.tuned.placement import place_bank
@@ -156,21 +156,16 @@ def isolate(segment: Segment, config: Config, tables: Mapping[str, Path]) -> Iso
     ]
     if not components:
         return Isolated(segment, {}, {}, {})
-    own = _chained(components, window)
     rng = np.random.default_rng(derive_seed(config.seed, segment.name, "overlaps"))
     effort = Effort((256, 2000), config.evidence.samples, max(config.evidence.target_error, 0.12))
     ln_normalisation = searches.signals.ln_normalisation(view)
-    while True:
-        others = [each for each in components if each not in own]
-        times = [window.start, window.end, *(c.time + lag for c in own for lag in (-CELL, CELL))]
-        data, around = view.minus(total(others, view)), Window("", min(times), max(times))
-        place = Place(searches, data, window, around, own, effort, ln_normalisation, rng)
-        place.score_bursts()
-        best = place.explain(place.score_binaries(None), None)
-        wins = best.ln_odds > place.ln_noise_odds
-        if not (pieces := explained(place, best, others) if wins else []):
-            break
-        own = [each for each in components if each in own or each in pieces]
+    residual = view.minus(total(components, view))
+
+    def place_with(own: Sequence[Component]) -> Place:
+        return Place(searches, residual, window, own, None, effort, ln_normalisation, rng)
+
+    place, best = resolve(place_with, _chained(components, window), components)
+    own, others = place.components, [each for each in components if each not in place.components]
     estimates = estimates_of(place, window.end - window.start)
     kept = {h.name: estimates[h.name] for h in place.fits if h.composite or h in place.ln_compound}
     for name in view.white:
@@ -180,7 +175,7 @@ def isolate(segment: Segment, config: Config, tables: Mapping[str, Path]) -> Iso
             found = estimates[key := Hypothesis.of(lead.family, name).name]
             kept[key] = replace(found, ln_compound=max(found.ln_b, found.ln_compound))
     neighbours, glitches = (
-        _strain(each, view, segment) for each in (others, best.components if wins else own)
+        _strain(each, view, segment) for each in (others, best.components if best else own)
     )
     strain = {name: each - neighbours.get(name, 0) for name, each in segment.strain.items()}
     stretch.subtract(view, total(others, view))

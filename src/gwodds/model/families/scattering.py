@@ -18,8 +18,8 @@ HARMONIC_PROBABILITY = 0.2
 """That each is there: a typical arch has one companion."""
 HARMONIC_POWER = 1 / 8
 """A companion's mean squared SNR in each quadrature, in units of the main arch's."""
-_RATE = 256
-"""In Hz, of the complex series that is transformed. No arch reaches it."""
+_RATE, _HIGHEST = 256, 200
+"""In Hz: of the complex series that is transformed, and what lies clear of its aliases."""
 _TAPER = 0.1
 """The share of the duration over which each end fades."""
 
@@ -37,11 +37,11 @@ def arch_spectrum(
     place = np.arange(min(int(length.max() * _RATE / 2) + 1, half)) / _RATE / length
     angle = (2 * top * length * np.sin(np.pi * place)).astype(np.float32)
     fade = np.sin(np.pi / 2 * np.clip((0.5 - place) / _TAPER, 0, 1), dtype=np.float32) ** 2
-    wave = fade * (top < 0.9 * _RATE) * (np.cos(angle) + 1j * np.sin(angle))
+    wave = fade * (top < 0.9 * _HIGHEST) * (np.cos(angle) + 1j * np.sin(angle))
     spectrum = fft.hfft(wave, 2 * half)[..., ::laps] / _RATE
     bins = np.rint(frequencies * seconds).astype(int)
     whole = np.zeros((*spectrum.shape[:-1], len(bins)), np.float32)
-    inside = np.searchsorted(bins, spectrum.shape[-1])
+    inside = np.searchsorted(bins, _HIGHEST * seconds)
     whole[..., :inside] = spectrum[..., bins[0] : bins[0] + inside]
     return whole
 
@@ -89,6 +89,6 @@ FAMILY = _Scattering(
         "amplitude": "PowerLaw(alpha=-2, minimum=3, maximum=3000)",
     },
     population=dict.fromkeys(("frequency", "duration", "amplitude"), "power_law"),
-    bounds={"frequency": (1, 200), "duration": (0.2, 8)},
+    bounds={"frequency": (1, 175), "duration": (0.2, 8)},
     templates=_templates,
 )

@@ -18,7 +18,7 @@ from gwodds.evidences.tuned.samplers.exploration import Explorer, Survey
 from gwodds.evidences.tuned.samplers.importance import climb, tolerance
 from gwodds.evidences.tuned.samplers.integral import Integral, Integrand
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
-from gwodds.evidences.tuned.templates import TemplateSpace
+from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.sampling_weights import ln_sum, normalised, relative_error
 
 _BLIND_SHARE = 0.12
@@ -147,9 +147,9 @@ def settle(
 cells_of = lru_cache(maxsize=4)(Cells)
 
 
-def survey(likelihood: Integrand, cells: Cells, rng: np.random.Generator) -> Floats:
+def survey(likelihood: Integrand, templates: Templates, rng: np.random.Generator) -> Floats:
     """Each template's ln L."""
-    batch = TemplateBatch.random(cells.templates, BANK_DIRECTIONS // 2, None, rng)
+    batch = TemplateBatch.random(templates, BANK_DIRECTIONS // 2, None, rng)
     return likelihood.score(batch).ln_likelihood
 
 
@@ -163,7 +163,7 @@ def placed_sample(likelihood: Integrand, bank: PlacedBank, target: float, seed: 
         allowed = min(tolerance(target, found.ln_value, ln_incoherent), _TRUSTED_ERROR / 2)
         return found.error / allowed
 
-    chances = cells.chances(survey(likelihood, cells, rng))
+    chances = cells.chances(survey(likelihood, cells.templates, rng))
     counts = _FIRST_DRAWS, max(_MOST_DRAWS, int(4 / target**2))
     members, enough = settle(likelihood, cells, chances, counts, shortfall, rng)
     found = members.integral(cells)
