@@ -309,7 +309,7 @@ def test_the_size_is_told_first_and_a_full_disk_is_refused(project, archive, cap
     assert "Fetching about 0.01 GB in 2 files" in capsys.readouterr().err
 
 
-BLOCK, BLOCKS = 64, 30
+BLOCK, BLOCKS = 128, 18
 
 
 @pytest.fixture
@@ -324,10 +324,10 @@ def month(project, archive, monkeypatch):
             path = project.write("H1", block * BLOCK, (block + 1) * BLOCK, strain, rate=1024)
             archive.files[path.name] = path
 
-    def config(count, *times, outdir="results"):
+    def config(count, *times, outdir="results", model="paper"):
         context = {"span": [project.start, project.start + BLOCK * BLOCKS], "count": count}
-        segments = {"psd_duration": 16}
-        return open_data(project, *times, context=context, segments=segments, outdir=outdir)
+        settings = {"segments": {"psd_duration": 16}, "outdir": outdir, "model": model}
+        return open_data(project, *times, context=context, **settings)
 
     return config
 
@@ -337,14 +337,15 @@ def context_of(config):
     return [(spec.name, spec.key) for spec in plan_segments(config).context]
 
 
-def test_a_count_fetches_few_blocks_and_a_larger_one_only_adds(month, archive):
-    few = context_of(month(10))
+@pytest.mark.parametrize(("model", "larger"), [("paper", 120), ("realistic", 80)])
+def test_a_count_fetches_few_blocks_and_a_larger_one_only_adds(month, archive, model, larger):
+    few = context_of(month(10, model=model))
     assert (len(few), len(archive.fetched)) == (10, fetching.BLOCKS_PER_ROUND)
-    more = context_of(month(30))
-    assert (len(more), more[:10]) == (30, few)
+    more = context_of(month(larger, model=model))
+    assert (len(more), more[:10]) == (larger, few)
     assert len(archive.fetched) == len(set(archive.fetched)) == 2 * fetching.BLOCKS_PER_ROUND
-    assert context_of(month(10)) == few
-    assert context_of(month(10_000))[:30] == more
+    assert context_of(month(10, model=model)) == few
+    assert context_of(month(10_000, model=model))[:larger] == more
 
 
 def test_the_blocks_are_blind_to_candidates_and_to_content(project, month, archive):

@@ -23,19 +23,12 @@ detectors: [{detectors}]
 {data}
 
 # The data around the candidates, from which the rates of signals and glitches are learnt.
-# You can raise the count later: only the new segments are computed.
-context:
-  {context}
-
-evidence:
-  sampler: importance          # fast, for the many context segments
-  candidate_sampler: dynesty   # nested sampling
-  segments_per_job: 20         # no result depends on this
+{context}
 
 # Priors are in bilby's syntax. A parameter that is left out keeps its default.
 # priors:
 #   signal:
-#     chirp_mass: Uniform(minimum=12, maximum=100)
+#     chirp_mass: LogUniform(minimum=5, maximum=200)
 """
 _SIMULATION = """\
 # A simulation, which runs as it stands. For real data, put this in its place:
@@ -48,9 +41,19 @@ data:
   source: simulation
 candidates:
   - {name: my signal, kind: signal, snr: 15}"""
-_OPEN_CONTEXT = """\
-count: 200
-  # span: [START, END]         # GPS or UTC; by default, the 4096 s files around the candidates"""
+_SIMULATED_CONTEXT = """\
+# You can raise the count later: only the new segments are computed.
+context:
+  count: 20
+
+evidence:
+  sampler: importance          # fast, for the many context segments
+  candidate_sampler: dynesty   # nested sampling
+  segments_per_job: 20         # no result depends on this"""
+_SCANNED_CONTEXT = """\
+# By default, {} are scanned.
+# context:
+#   span: [START, END]         # GPS or UTC"""
 _CANDIDATES = """\
 # Each is an event's name, a time (GPS or UTC), {name: ..., gps: ...} or {table: FILE}.
 # FILE is a table, GraceDB's JSON, a coinc.xml or PyCBC's HDF5. Add loudest: 20 to limit it.
@@ -63,7 +66,7 @@ def write_config(folder: Path, events: Sequence[str], files: Sequence[str]) -> P
     if path.exists():
         raise InputError(f"{path} exists already; edit it, or name another folder")
     by_detector = _by_detector(files, folder)
-    data, context = _SIMULATION, "count: 20"
+    data, context = _SIMULATION, _SIMULATED_CONTEXT
     if files:
         listed = [
             line
@@ -71,9 +74,10 @@ def write_config(folder: Path, events: Sequence[str], files: Sequence[str]) -> P
             for line in (f"    {detector}:", *(f"      - {_quoted(each)}" for each in paths))
         ]
         data = "\n".join(["data:", "  source: files", "  files:", *listed])
-        context = "# count: 100               # by default, all that the files hold"
+        context = _SCANNED_CONTEXT.format("all the files")
     elif events:
-        data, context = "data:\n  source: gwosc                # downloaded once", _OPEN_CONTEXT
+        data = "data:\n  source: gwosc                # downloaded once"
+        context = _SCANNED_CONTEXT.format("the files that hold the candidates, usually of 4096 s,")
     if files or events:
         data = "\n".join([data, "", _CANDIDATES, *(_candidate(each, folder) for each in events)])
     detectors = ", ".join(by_detector or ("H1", "L1"))
