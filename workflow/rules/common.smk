@@ -127,7 +127,8 @@ def plan_file(wildcards):
 
 def stored_files(wildcards):
     """Asking for every stored file has a deleted one made again."""
-    return [*plan().segment_files(), *plan().evidence_files(), *FINISHED]
+    later = plan().gathered_context, plan().hyper_posterior, plan().odds, plan().checks
+    return [*plan().segment_files(), *plan().evidence_files(), *later, *FINISHED]
 
 
 def unless_stored(output, *inputs):
