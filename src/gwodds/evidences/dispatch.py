@@ -60,7 +60,7 @@ def dispatch(
         blank = (gaussian_evidence(segment, window) for window in segment.windows)
         found = [replace(each, hypothesis=hypothesis.name, sampler=NOT_OBSERVING) for each in blank]
     elif not getattr(source_family(hypothesis.family), "smooth", True):
-        from gwodds.evidences.scan.stage import burst_evidences
+        from gwodds.evidences.scan.joint import burst_evidences
 
         found = burst_evidences(segment, hypothesis, prior.tables(), settings, seed)
     elif settings.is_full(hypothesis.family):

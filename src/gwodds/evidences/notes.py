@@ -16,6 +16,10 @@ MISSED_PEAK = Caveat(
     "sampler-missed-peak",
     "dynesty missed part of the posterior, so importance sampling gave ln B",
 )
+ENTANGLED = Caveat(
+    "entangled-overlap",
+    "the signal and the glitch can stand in for each other, so ln B may be too low",
+)
 ROUGH = Caveat(
     "rough-signal-evidence",
     "glitches explain the data far better than a signal, whose ln B is rough and may be low",

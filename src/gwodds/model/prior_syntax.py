@@ -35,6 +35,8 @@ def parse_prior(name: str, text: str) -> "Prior":
 
     try:
         prior = PriorDict({name: _spelt_out(name, text)})[name]
+        if getattr(prior, "equal_mass", False):
+            prior.equal_mass = False  # The same density, without the fold in its `rescale`.
         if not isinstance(prior, Constraint) and not hasattr(prior, "condition_func"):
             with np.errstate(all="ignore"):
                 low, middle, high = (prior.rescale(u) for u in (0.01, 0.5, 0.99))

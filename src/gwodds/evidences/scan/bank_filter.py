@@ -217,6 +217,6 @@ def compile_kernels() -> None:
     """Fill numba's cache on disk, so that parallel jobs need not compile."""
     plan, spectra, data = transform(64), aligned(1, 2), np.zeros((1, 3), np.float32)
     nodes, none = np.zeros((4, WIDTH)), np.zeros(1, int)
-    interpolate(nodes, nodes, none, np.zeros((1, 4), np.float32), spectra)
+    interpolate(nodes, nodes, none, np.zeros((1, 4)), spectra)
     coincide(spectra, data[None, None], plan, none, 0, aligned(1, 1))
     find_triggers(spectra[None], data, plan, (0, 1), 1.0, np.zeros((1, 3), np.float32))

@@ -4,15 +4,15 @@ Draws favour the binaries that the published population would show, and their we
 the population decides only where the effort goes, and any other can be put in its place.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import lal
 import numpy as np
 
-from gwodds.arrays import Complexes, Floats, Integers
+from gwodds.arrays import Floats, Integers
 from gwodds.evidences.scan import bank_filter
+from gwodds.evidences.scan.binary_waveforms import fill_spectra, in_lanes
 from gwodds.evidences.scan.fits import Fit, filter_data
 from gwodds.evidences.scan.lanes import WIDTH, aligned
 from gwodds.evidences.tuned import geometry
@@ -25,7 +25,7 @@ from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables, share_above
 from gwodds.evidences.tuned.samplers.cells import Cells, Members, settle, survey
 from gwodds.evidences.tuned.samplers.importance import climb
 from gwodds.evidences.tuned.template_batch import TemplateBatch
-from gwodds.evidences.tuned.templates import Templates, template_space
+from gwodds.evidences.tuned.templates import template_space
 from gwodds.evidences.window_table import LN_WEIGHT
 from gwodds.model.families.binary import Binary
 from gwodds.model.mergers import LEAST_SNR, ln_merger_density
@@ -48,6 +48,8 @@ _RESPONSES = (0.1, 0.3, 0.5, 0.7)
 """Antenna responses at which a merger's distance is tried, to see how many would be visible."""
 _SHORT, _BEST = 0.2, 192
 """The spread in seconds of a short template's power, and how many others are tried again."""
+_WORTH_CLIMBING = 6.0
+"""The ln B from which a peak that the cells' members do not resolve is worth the cost."""
 _NETWORK_GAIN = np.sqrt(2)
 
 
@@ -111,17 +113,7 @@ class BinarySearch:
         templates, frequencies = self.cells.templates, self.space.nodes.frequencies
         before = np.gradient(templates.cycles, frequencies, axis=1) / self._grid.duration
         fade = np.minimum.accumulate(np.clip(10 * (1 - before / LEAD) + 1, 0, 1)[:, ::-1], axis=1)
-        return _lanes(templates.amplitude * fade[:, ::-1]), _lanes(templates.cycles)
-
-    def _spectra(self, amplitude: Floats, cycles: Floats, out: Floats) -> None:
-        nodes = self.space.nodes
-        peaks = amplitude.max(axis=0) + 1e-300
-        scaled = np.where(amplitude > 1e-7 * peaks, amplitude / peaks, 0)
-        bank_filter.interpolate(scaled, cycles, nodes.first[: len(out)], self._weights, out)
-
-    @cached_property
-    def _weights(self) -> Floats:
-        return self.space.nodes.weights.astype(np.float32)
+        return in_lanes(templates.amplitude * fade[:, ::-1]), in_lanes(templates.cycles)
 
     def first_pass(self, blocks: Sequence[View]) -> Floats:
         """The network's ρ² of each template (rows), in each block and cell."""
@@ -137,7 +129,7 @@ class BinarySearch:
         powers = np.empty((len(amplitudes), len(blocks), cells, WIDTH), np.float32)
         spectra, first = aligned(bins, 2), round(LEAD * len(plan.places))
         for amplitude, phase, out in zip(amplitudes, cycles, powers, strict=True):
-            self._spectra(amplitude, phase, spectra)
+            fill_spectra(self.space.nodes, amplitude, phase, spectra)
             bank_filter.coincide(spectra, data, plan, reaches, first, out)
         by_cell = powers.transpose(1, 2, 0, 3).reshape(len(blocks), cells, -1)
         return by_cell[..., : len(self.cells.bank)]
@@ -255,51 +247,6 @@ class BinarySearch:
         ln_favour = -self._ln_visible[self.cells.bank.cells[members.rows]]
         error = members.error(ln_weights + ln_favour)
         return _fit(alone, batch, ln_weights, ln_favour, error, samples, rng)
-
-    def waveforms(self, view: View, samples: Mapping[str, Floats]) -> dict[str, Complexes]:
-        """The whitened waveform of each sample (rows) in each detector."""
-        shapes = np.column_stack([samples[name] for name in self.space.family.shape_parameters])
-        faces, seen = self._on_band(self.space.templates_at(shapes)), {}
-        cosine, times = np.cos(samples["theta_jn"]), samples["geocent_time"]
-        angles = samples["ra"], samples["dec"], samples["psi"], times
-        gain = np.exp(2j * samples["phase"]) / samples["luminosity_distance"]
-        for name, whitening in view.whitening.items():
-            site = lal.cached_detector_by_prefix[name]
-            plus, cross, delay = np.transpose(
-                [
-                    (
-                        *lal.ComputeDetAMResponse(
-                            site.response, ra, dec, psi, lal.GreenwichMeanSiderealTime(time)
-                        ),
-                        lal.TimeDelayFromEarthCenter(site.location, ra, dec, time),
-                    )
-                    for ra, dec, psi, time in zip(*(each.tolist() for each in angles), strict=True)
-                ]
-            )
-            response = gain * (plus * (1 + cosine**2) / 2 - 1j * cross * cosine)
-            seen[name] = (
-                faces * whitening * response[:, None] * view.phasor((times + delay)[:, None])
-            )
-        return seen
-
-    def _on_band(self, templates: Templates) -> Complexes:
-        parts, spectra = [], aligned(len(self.space.band), 2)
-        for amplitude, cycles in zip(
-            _lanes(templates.amplitude), _lanes(templates.cycles), strict=True
-        ):
-            self._spectra(amplitude, cycles, spectra)
-            parts.append(((spectra[:, 0] + 1j * spectra[:, 1]) * amplitude.max(axis=0)).T)
-        return np.vstack(parts)[: len(templates)]
-
-
-_WORTH_CLIMBING = 6.0
-"""The ln B from which a peak that the cells' members do not resolve is worth the cost."""
-
-
-def _lanes(values: Floats) -> Floats:
-    """Rows by template as chunks × columns × lanes, with the last row repeated to fill them."""
-    padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % WIDTH, axis=0)])
-    return np.ascontiguousarray(padded.reshape(-1, WIDTH, values.shape[1]).swapaxes(1, 2))
 
 
 def _fit(

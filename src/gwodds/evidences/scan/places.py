@@ -16,6 +16,7 @@ import numpy as np
 
 from gwodds.arrays import Complexes, Floats
 from gwodds.evidences.scan.binaries import CELL, BinarySearch, Effort
+from gwodds.evidences.scan.binary_waveforms import binary_waveforms
 from gwodds.evidences.scan.bursts import BurstSearch
 from gwodds.evidences.scan.fits import Fit
 from gwodds.evidences.scan.pursuit import (
@@ -191,7 +192,7 @@ class Place:
 
     def _waveforms(self, fit: Fit) -> dict[str, Complexes]:
         samples = {name: each[:_WAVEFORMS] for name, each in fit.samples.items()}
-        return self.searches.signals.waveforms(self.data, samples)
+        return binary_waveforms(self.searches.signals.space, self.data, samples)
 
     def _mean(self, fit: Fit) -> dict[str, Complexes]:
         return {name: each.mean(axis=0) for name, each in self._waveforms(fit).items()}

@@ -1,22 +1,16 @@
 """What a run asks of the scan: stretches scanned, and segments freed of their neighbours."""
 
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from gwodds.arrays import Complexes
-from gwodds.config.evidence import EvidenceConfig
 from gwodds.config.root import Config
-from gwodds.evidences.gaussian import gaussian_evidence
-from gwodds.evidences.result import Evidence
 from gwodds.evidences.scan import bank_filter
 from gwodds.evidences.scan.binaries import Effort
-from gwodds.evidences.scan.bursts import BurstSearch
 from gwodds.evidences.scan.places import Place, Searches, resolve
 from gwodds.evidences.scan.pursuit import BESIDE, Component, pursue, total
 from gwodds.evidences.scan.search import Scan, estimates_of, make_searches
@@ -27,7 +21,7 @@ from gwodds.evidences.tuned.prior_tables import Tables, floored_table, read_tabl
 from gwodds.evidences.tuned.templates import template_space
 from gwodds.evidences.window_table import Estimate
 from gwodds.io.digests import derive_seed
-from gwodds.model.families import Burst, glitch_family, is_binary
+from gwodds.model.families import is_binary
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.model.mergers import LEAST_SNR
@@ -77,51 +71,6 @@ def prepare_search(family: str, tables: Tables, grid: Grid) -> Tables:
     intrinsic, observed = tables.amplitudes.intrinsic.prior, tables.amplitudes.observed.prior
     floored = floored_table(intrinsic, LEAST_SNR), floored_table(observed, _LEAST_IN_ONE_DETECTOR)
     return replace(tables, bank=place_bank(space), floored=floored)
-
-
-def burst_evidences(
-    segment: Segment, hypothesis: Hypothesis, tables: Tables, settings: EvidenceConfig, seed: int
-) -> list[Evidence]:
-    """Of a family whose spectra are too fine for the tuned likelihood, under either sampler."""
-    band = segment.minimum_frequency, segment.maximum_frequency
-    seconds = 2 ** int(np.ceil(np.log2(max(segment.duration, 4))))
-    grid, name = Grid(seconds, round(segment.sampling_frequency), *band), str(hypothesis.detector)
-    search, found = _burst_search(hypothesis.family, tables, grid), []
-    view = Stretch.of(segment, grid).view(segment.start_time, segment.start_time, (name,))
-    counts = int(np.clip(1 / settings.target_error**2, 128, 4096)), settings.samples
-    for window in segment.windows:
-        clock = time.process_time()
-        rng = np.random.default_rng(derive_seed(seed, window.name, hypothesis.name))
-        fit = search.evidence(view, name, window, counts, rng, least=0.0)
-        found.append(
-            replace(
-                gaussian_evidence(segment, window),
-                hypothesis=hypothesis.name,
-                ln_bayes_factor=fit.estimate(window.end - window.start).ln_b,
-                ln_bayes_factor_error=fit.error,
-                samples={**fit.samples, "phase": search.phases(view, name, fit, rng)},
-                snr=fit.snr,
-                sampler="importance",
-                likelihood="tuned",
-                seed=seed,
-                likelihood_calls=len(search.points) + counts[0],
-                cpu_seconds=time.process_time() - clock,
-            )
-        )
-    return found
-
-
-_BURST_SEARCHES: dict[tuple[str, Grid, bytes], BurstSearch] = {}
-
-
-def _burst_search(family: str, tables: Tables, grid: Grid) -> BurstSearch:
-    """The last one is kept, with its bank."""
-    prior = tables.amplitudes.intrinsic.prior
-    key = family, grid, np.hstack([*tables.quantiles.values(), *prior]).tobytes()
-    if key not in _BURST_SEARCHES:
-        _BURST_SEARCHES.clear()
-        _BURST_SEARCHES[key] = BurstSearch(cast(Burst, glitch_family(family)), tables, grid)
-    return _BURST_SEARCHES[key]
 
 
 def condition_segments(specs: Iterable[SegmentSpec], config: Config) -> Iterator[Segment]:

@@ -40,7 +40,7 @@ def sample_pair(
     l11 = math.sqrt(diagonal)
     l21 = corner.conjugate() * (1 / l11)
     l22 = math.sqrt(max(diagonal - square(l21), 1e-8 * diagonal))
-    white1 = x[0] * (1 / l11)
+    white1 = x[0] * (1 / l11) if square(x[0]) else 1e-12 + 0j  # Without data, any direction.
     white2 = (x[1] - l21 * white1) * (1 / l22)
     best = square(white1) + square(white2) + 1e-30
     kappa = 0.5 * _SOFTEN * best + 1e-6

@@ -1,0 +1,59 @@
+"""Binaries on the data's frequencies: a bank's templates, and what posterior samples predict."""
+
+from collections.abc import Mapping
+
+import lal
+import numpy as np
+
+from gwodds.arrays import Complexes, Floats
+from gwodds.evidences.scan import bank_filter
+from gwodds.evidences.scan.lanes import WIDTH, aligned
+from gwodds.evidences.tuned.templates import Nodes, TemplateSpace
+from gwodds.segments.conditioning.stretch import View
+
+
+def in_lanes(values: Floats) -> Floats:
+    """Rows by template as chunks × columns × lanes, with the last row repeated to fill them."""
+    padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % WIDTH, axis=0)])
+    return np.ascontiguousarray(padded.reshape(-1, WIDTH, values.shape[1]).swapaxes(1, 2))
+
+
+def fill_spectra(nodes: Nodes, amplitude: Floats, cycles: Floats, out: Floats) -> None:
+    """One chunk of templates, each with a peak of 1, on as many frequencies as `out` holds."""
+    peaks = amplitude.max(axis=0) + 1e-300
+    scaled = np.where(amplitude > 1e-7 * peaks, amplitude / peaks, 0)  # Subnormals are slow.
+    bank_filter.interpolate(scaled, cycles, nodes.first[: len(out)], nodes.weights, out)
+
+
+def binary_waveforms(
+    space: TemplateSpace, view: View, samples: Mapping[str, Floats]
+) -> dict[str, Complexes]:
+    """The whitened waveform of each sample (rows) in each of the view's detectors."""
+    shapes = np.column_stack([samples[name] for name in space.family.shape_parameters])
+    templates, parts, spectra = space.templates_at(shapes), [], aligned(len(space.band), 2)
+    for amplitude, cycles in zip(
+        *map(in_lanes, (templates.amplitude, templates.cycles)), strict=True
+    ):
+        fill_spectra(space.nodes, amplitude, cycles, spectra)
+        parts.append((spectra[:, 0] + 1j * spectra[:, 1]).T)
+    face_on, seen = np.vstack(parts)[: len(shapes)], {}
+    cosine, times = np.cos(samples["theta_jn"]), samples["geocent_time"]
+    gain = templates.amplitude.max(axis=1) * np.exp(2j * samples["phase"])
+    gain /= samples["luminosity_distance"]
+    angles = [samples[name].tolist() for name in ("ra", "dec", "psi", "geocent_time")]
+    for name, whitening in view.whitening.items():
+        plus, cross, delay = np.transpose(
+            [_response(name, *each) for each in zip(*angles, strict=True)]
+        )
+        response = gain * (plus * (1 + cosine**2) / 2 - 1j * cross * cosine) * whitening.max()
+        seen[name] = face_on * view.phasor((times + delay)[:, None])
+        seen[name] *= (whitening / whitening.max()).astype(np.float32)
+        seen[name] *= response.astype(np.complex64)[:, None]
+    return seen
+
+
+def _response(detector: str, ra: float, dec: float, psi: float, time: float) -> tuple[float, ...]:
+    """The two antenna patterns, and the delay after the geocentre."""
+    site, sidereal = lal.cached_detector_by_prefix[detector], lal.GreenwichMeanSiderealTime(time)
+    patterns = lal.ComputeDetAMResponse(site.response, ra, dec, psi, sidereal)
+    return *patterns, lal.TimeDelayFromEarthCenter(site.location, ra, dec, time)
