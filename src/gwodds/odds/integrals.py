@@ -75,8 +75,10 @@ class Integrals:
         rows, of_b = self.terms.rows, dict(self._total_influences)
         of_b[SIGNAL.name] = of_b[SIGNAL.name] - sum(self.overlap_shares.values())
         of_factor = dict(of_b)
-        evidences = {name: each * windows.ln_b_error[name][rows] for name, each in of_b.items()}
-        factors = {}
+        evidences: dict[str, Floats] = {
+            name: each * windows.ln_b_error[name][rows] for name, each in of_b.items()
+        }
+        factors: dict[str, Floats] = {}
         for name, share in self.overlap_shares.items():
             entries, places = (overlap := windows.overlaps[name]).within(rows)
             evidences[name], factors[name] = np.zeros((2, len(share)))

@@ -98,7 +98,7 @@ def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Genera
 
     likelihood = Likelihood(model, points)
     for terms in likelihood.blocks(windows):
-        stands_for = np.ones((len(terms.signal), 1))
+        stands_for: Floats = np.ones((len(terms.signal), 1))
         if windows.stands_for is not None:
             stands_for = windows.stands_for[terms.rows, None]
             # Which quiet windows happened to be drawn is an error like that of their evidences.

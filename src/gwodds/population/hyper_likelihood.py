@@ -173,7 +173,8 @@ class Likelihood:
                 found[name] = entries, places, ln_b
         if not found:
             return ln_scale, np.ones(1), {}
-        alone, parts = np.ones((len(ln_scale), self.draws)), {}
+        alone = np.ones((len(ln_scale), self.draws))
+        parts: dict[str, Floats] = {}
         quiet = [
             np.broadcast_to(self._quiet(group, windows, rows), alone.shape)
             for group in self.model.detectors
@@ -210,7 +211,7 @@ class Likelihood:
                 constant += terms.ln_scale.sum()
             else:
                 total += windows.stands_for[terms.rows] @ np.log(terms.total)
-                constant += windows.stands_for[terms.rows] @ terms.ln_scale
+                constant += float(windows.stands_for[terms.rows] @ terms.ln_scale)
         return total + constant
 
     def _ln_total_of_plain(self, windows: Windows, counts: Floats) -> Floats:
@@ -230,15 +231,15 @@ class Likelihood:
             ln_noise_scale += ln_scale
         ln_scale = np.maximum(ln_b[SIGNAL.name], ln_noise_scale)
         signal = _factor(ln_b[SIGNAL.name] - ln_scale)
-        (first, shares), *others = factors
+        (first, weights), *others = factors
         first *= _factor(ln_noise_scale - ln_scale)
-        shares *= self.neither(self.model.signal)
+        weights *= self.neither(self.model.signal)
         total, step = np.zeros(self.draws), max(_BLOCK // self.draws, 1)
         for start in range(0, len(windows), step):
             rows = slice(start, start + step)
-            block = first[rows] @ shares
-            for columns, each in others:
-                block *= columns[rows] @ each
+            block = first[rows] @ weights
+            for matrix, each in others:
+                block *= matrix[rows] @ each
             block += signal[rows] * self.fractions[SIGNAL.name]
             total += counts[rows] @ np.log(block, out=block)
         return total + counts @ ln_scale

@@ -198,7 +198,7 @@ class MergerWeights:
 
     def source_frame(self, samples: Samples, count: int = 1000) -> dict[str, Floats]:
         """Equally weighted samples under the population, with source-frame masses and redshift."""
-        ln_weights = self.ln_weights(samples) + samples.get("ln_weight", 0.0)
+        ln_weights: Floats = self.ln_weights(samples) + samples.get("ln_weight", 0.0)
         if "optimal_snr" in samples and (loud := samples["optimal_snr"] >= LEAST_SNR).any():
             ln_weights = np.where(loud, ln_weights, -np.inf)
         running = np.cumsum(np.exp(ln_weights - ln_weights.max()))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -92,7 +93,8 @@ class Glitches:
 
     def counts(self, rows: Integers | slice) -> Floats:
         """The glitches of some rows in each cell."""
-        return np.bincount(self.cells[rows].ravel(), self.own(rows).ravel(), len(self.earlier))
+        found = np.bincount(self.cells[rows].ravel(), self.own(rows).ravel(), len(self.earlier))
+        return found.astype(float)
 
     @cached_property
     def all_counts(self) -> Floats:
@@ -387,5 +389,7 @@ def read_context(path: Path, config: Config) -> RealisticContext:
             float(file.attrs["volume"]),
             bool(file.attrs["scanned"]),
         )
-        found = get_arrays(file, "peak") | {name: get_arrays(file, name) for name in _BY_HYPOTHESIS}
+        found: dict[str, Any] = get_arrays(file, "peak") | {
+            name: get_arrays(file, name) for name in _BY_HYPOTHESIS
+        }
     return _Learner(RealisticModel(config), survey).context(Learnt(**found))

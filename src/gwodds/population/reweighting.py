@@ -95,7 +95,7 @@ def usable(column: Column, hypothesis: str, names: Sequence[str]) -> Column:
             raise InputError(f"{names[column.rows[found.argmax()]]}, {hypothesis}: {fault}")
     samples = {name: each[kept[sample_rows]] for name, each in column.samples.items()}
     numbers = (each[kept] for each in (column.rows, ln_b, column.error, column.snr))
-    return Column(*numbers, np.full(kept.sum(), -np.inf), column.counts[kept], samples)  # type: ignore[call-arg, arg-type]
+    return Column(*numbers, np.full(kept.sum(), -np.inf), column.counts[kept], samples)  # type: ignore[call-arg]
 
 
 def table_overlaps(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -113,7 +114,7 @@ class Survey:
 
 def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> Survey:
     """Reduce the stretches one at a time."""
-    spans: list[tuple[object, ...]] = []
+    spans: list[tuple[Any, ...]] = []
     noises: list[Noise] = []
 
     def parts() -> Iterator[Windows]:
@@ -158,8 +159,8 @@ def survey_windows(
             yield batch
 
     windows = gather_evidences(model, noted(), overlaps, CONTEXT)
-    volumes: dict[tuple[object, ...], tuple[float, float]] = {}
-    spans = []
+    volumes: dict[tuple[Any, ...], tuple[float, float]] = {}
+    spans: list[tuple[Any, ...]] = []
     for row, floor in enumerate(floors):
         seen = {name: bool(each[row]) for name, each in windows.observing.items()}
         if (key := (floor, *seen.values())) not in volumes:
@@ -178,12 +179,12 @@ def _volumes(model: RealisticModel, noise: Noise, least_snr: float) -> tuple[flo
 def _survey(
     model: RealisticModel,
     windows: Windows,
-    listed: list[tuple[object, ...]],
+    listed: list[tuple[Any, ...]],
     noise: Noise,
     *,
     scanned: bool,
 ) -> Survey:
-    start, end, live, rows, volumes, quoted = np.reshape([e[:-1] for e in listed], (-1, 6)).T  # type: ignore[arg-type]
+    start, end, live, rows, volumes, quoted = np.reshape([e[:-1] for e in listed], (-1, 6)).T
     seen = np.array([each[-1] for each in listed], bool).reshape(-1, len(model.config.detectors))
     spans = Spans(start, end, live, rows.astype(int), volumes, quoted, seen)
     volume = volumes @ live / live.sum() if live.sum() else _volumes(model, noise, LEAST_SNR)[0]
