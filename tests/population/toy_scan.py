@@ -12,9 +12,11 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from gwodds.config.root import Config
+from gwodds.evidences.result import Evidence
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.window_table import Column, WindowTable
 from gwodds.model.families import glitch_family
+from gwodds.model.hypotheses import parse_hypothesis
 from gwodds.model.mergers import LEAST_SNR, YEAR
 from gwodds.population.glitch_histogram import snr_survival
 from gwodds.population.hyperpriors import bilby_prior
@@ -134,7 +136,7 @@ def _column(model, hypothesis, truth, holds, statistic, rows, rng, count):
             measured[name] = rng.normal(np.where(holds, low + (high - low) * unit, unit), _BLUR)
     rng = rng.spawn(1)[0]  # What follows depends on how many rows are kept.
     snr = x - ndtri(ndtr(x - LEAST_SNR) * (np.arange(count) + rng.random(size)) / count)
-    ln_weights = log_ndtr(x - LEAST_SNR) + (x - _NOISE) ** 2 / 2
+    ln_weights = log_ndtr(x - LEAST_SNR) + (x - _NOISE) ** 2 / 2 + np.log(2 * np.pi) / 2
     if hypothesis.signal:
         pool, ln_ratios, _ = _mergers()
         chosen = rng.integers(len(ln_ratios), size=size)
@@ -154,3 +156,17 @@ def _column(model, hypothesis, truth, holds, statistic, rows, rng, count):
     flat, zeros = {name: each.ravel() for name, each in samples.items()}, np.zeros(len(rows))
     numbers = (ln_b, zeros + 0.05, x[:, 0], zeros - np.inf, np.full(len(rows), count))
     return Column(np.arange(len(rows)), *numbers, flat)
+
+
+def as_batch(context, table):
+    """A table's plain hypotheses as the evidences of candidates or of a counted context."""
+    batch = {}
+    for row, (name, time) in enumerate(zip(table.names, table.time, strict=True)):
+        for key, each in table.estimates(row).items():
+            ends, prior = (time - WINDOW / 2, time + WINDOW / 2), parse_hypothesis(key).family
+            numbers = (each.ln_b, each.error, 0.0, *ends)
+            evidence = Evidence(
+                name, key, *numbers, each.samples, context.model.sampled[prior], each.snr
+            )
+            batch.setdefault(key, []).append(evidence)
+    return batch

@@ -102,11 +102,11 @@ class Histogram:
     def axes(self) -> Mapping[str, HistogramAxis]:
         cells: dict[str, tuple[Floats, Floats]] = {}
         if self.has_snr:
-            loudest = np.inf
+            edges = _SNR_EDGES
             if "amplitude" in self.prior:
-                loudest = max(bilby_prior("amplitude", self.prior["amplitude"]).maximum, 101)
-            edges = np.minimum(_SNR_EDGES, loudest)
-            cells["snr"] = edges, -np.diff(snr_survival(edges))
+                sampled = bilby_prior("amplitude", self.prior["amplitude"])
+                edges = np.clip(edges, sampled.minimum, sampled.maximum)
+            cells["snr"] = edges, np.maximum(-np.diff(snr_survival(edges)), 1e-12)
         shape = glitch_family(self.key).waveform_model("IMRPhenomD").shape_parameters
         free = [k for k in shape if k in self.prior and k not in self.modelled]
         free = [name for name in free if varies(name, self.prior[name])]
@@ -155,7 +155,7 @@ class Histogram:
         snr = np.maximum(np.asarray(optimal_snr(samples), float), LEAST_SNR)
         found = np.zeros(len(snr))
         if self.has_snr:
-            found += _ln_snr_density(snr) - np.log1p(-snr_survival(self.axes["snr"].edges[-1]))
+            found += _ln_snr_density(snr) - np.log(np.ptp(snr_survival(self.axes["snr"].edges)))
             if "amplitude" in samples:
                 found -= ln_prior("amplitude", sampled["amplitude"], snr) + np.log(snr)
             else:

@@ -134,7 +134,7 @@ def rates_model(
         rate = hyperprior("merger_rate", text, "population.merger_rate", (0, np.inf))
         window = config.segments.window
         if volume is None:
-            per_unit = rates.mergers_per_unit_rate(sampled_priors(config)["signal"], window)
+            per_unit = rates.mergers_per_unit_rate(priors_of(config)["signal"], window)
         else:
             per_unit = volume * window / YEAR
         signal = RateGroup((SIGNAL,), rate, per_unit)
@@ -181,14 +181,10 @@ def _of(
     return setting[detector]
 
 
-def sampled_priors(config: Config) -> dict[str, PriorText]:
-    return priors_of(config)
-
-
 def _model_without_sensitivity(config: Config) -> Model:
     glitches = hypotheses(config.detectors, config.glitch_families)[1:-1]
     model = rates_model(config.population, glitches, config)
-    sampled = sampled_priors(config)
+    sampled = priors_of(config)
     populations = {
         each.name: make_population(each, models, sampled[each.family])
         for each in model.hypotheses
@@ -221,7 +217,15 @@ def check_population(config: Config) -> None:
     for key, family in registered().items():
         if dict(config.population).get(key) and key not in config.glitch_families:
             raise InputError(f"population.{key} needs {family.name} in evidence.glitch_families")
-    model = _model_without_sensitivity(config)
+    if config.realistic:
+        from gwodds.population.realistic_model import RealisticModel  # It is built on this module.
+
+        model = RealisticModel(config).checked()
+    else:
+        for key in ("shares", "mergers", "merger_file"):
+            if getattr(config.population, key):
+                raise InputError(f"population.{key} needs model: realistic")
+        model = _model_without_sensitivity(config)
     values = model.values(np.random.default_rng(0).standard_normal((256, model.dimension)))
     for population in model.populations.values():
         for marginal in population.values():

@@ -182,6 +182,8 @@ class MergerWeights:
             else:
                 found += self.mergers.ln_distance_density(distance) - ln_sampled
         if masses:
+            # A prior in component masses may hold each binary twice, and the population does once.
+            found = np.where(samples["mass_ratio"] > 1, found + np.log(_LEAST_DENSITY), found)
             found = found - _ln_mass_prior(samples, self.prior)
         return found if ln_spins is None else found - ln_spins
 

@@ -24,7 +24,7 @@ from gwodds.model.hypotheses import SIGNAL
 from gwodds.population.clustering import UNCLUSTERED
 from gwodds.population.context import Context
 from gwodds.population.gather import Batch
-from gwodds.population.glitch_histogram import Histogram
+from gwodds.population.glitch_histogram import Histogram, HistogramAxis
 from gwodds.population.hierarchy import Model
 from gwodds.population.hyper_likelihood import Likelihood, ln_likelihood
 from gwodds.population.hyper_sampler import LnLikelihood
@@ -43,6 +43,7 @@ from gwodds.population.survey import (
     survey_windows,
 )
 from gwodds.population.windows import Windows, get_arrays, get_windows, put_arrays, put_windows
+from gwodds.segments.layout import WINDOW_SPACING
 from gwodds.segments.segment import Segment
 
 __all__ = [
@@ -107,6 +108,15 @@ class Glitches:
     def left_out(self) -> Floats:
         """The histogram's ratio at each sample, given the other rows."""
         return self.histogram.ratios_left_out(self.all_counts, self.cells, self.own(slice(None)))
+
+    def placed(self, axis: HistogramAxis, bins: int) -> tuple[Floats, Floats]:
+        """In bins along an axis: each row's posterior given the others, and the population."""
+        step, weights = len(axis.masses) // bins, self.left_out()
+        places = axis.index(self.cells) // step + bins * np.arange(len(weights))[:, None]
+        rows = np.bincount(places.ravel(), weights.ravel(), bins * len(weights)).reshape(-1, bins)
+        everywhere = axis.index(np.arange(len(self.ratios))) // step
+        population = np.bincount(everywhere, self.histogram.masses * self.ratios)
+        return rows / rows.sum(axis=1, keepdims=True), population.astype(float)
 
     def local_factors(self, times: Floats) -> Floats:
         return self.rate.factors(self.rate.timeline.around(times), self.shapes)
@@ -210,7 +220,9 @@ class _Learner:
     def __init__(self, parts: RealisticModel, survey: Survey) -> None:
         self.parts, self.survey = parts, survey
         config, spans, windows = parts.config, survey.spans, survey.windows
-        self.gap = SAME_TRANSIENT if survey.scanned else config.segments.duration
+        self.gap = (
+            SAME_TRANSIENT if survey.scanned else min(config.segments.duration, WINDOW_SPACING)
+        )
         self.model = parts.for_noise(survey.noise, survey.volume)
         self.stands_for = (
             np.ones(len(windows)) if windows.stands_for is None else windows.stands_for

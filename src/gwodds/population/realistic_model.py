@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from gwodds.arrays import Floats
 from gwodds.config.root import Config
+from gwodds.config.sampling_priors import priors_of
 from gwodds.errors import InputError
 from gwodds.model.families import glitch_family
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, hypotheses
@@ -21,10 +22,16 @@ from gwodds.model.priors import PriorText
 from gwodds.population import rates
 from gwodds.population.fitted_mergers import configured_mergers
 from gwodds.population.glitch_histogram import Histogram
-from gwodds.population.hierarchy import LEAST_FRACTION, Model, rates_model, sampled_priors
+from gwodds.population.hierarchy import LEAST_FRACTION, Model, rates_model
 from gwodds.population.hyperpriors import HyperPrior, Values, bilby_prior, hyperprior
 from gwodds.population.marginals import Population, make_population
-from gwodds.population.merger_weights import DISTANCE, MergerWeights, user_density, varies
+from gwodds.population.merger_weights import (
+    DISTANCE,
+    MergerWeights,
+    prior_draws,
+    user_density,
+    varies,
+)
 from gwodds.population.recycling import Weights
 from gwodds.population.reweighting import Reweighted
 from gwodds.population.sensitivity import Sensitivity
@@ -35,7 +42,7 @@ _OTHER_SHARE = (0.15, 1.2)
 and scattered light make up most of O3's, in proportions that change from day to day. Glitches that
 are truly shaped like a binary are at most about as frequent as detected mergers, one in five days,
 or single-detector searches would drown in them; that is uncertain by a decade."""
-_SELECTION_SAMPLES = 16_384
+_SELECTION_SAMPLES = 2**15
 
 Share = Callable[[Values], Floats]
 
@@ -48,7 +55,7 @@ class RealisticModel:
 
     @cached_property
     def sampled(self) -> Mapping[str, PriorText]:
-        return sampled_priors(self.config)
+        return priors_of(self.config)
 
     @cached_property
     def glitches(self) -> list[Hypothesis]:
@@ -104,6 +111,22 @@ class RealisticModel:
         model = rates_model(self.config.population, self.glitches, self.config, volume=1.0)
         groups = (replace(each, shares=self._cuts(each.hypotheses)) for each in model.detectors)
         return Model(model.signal, tuple(groups), self.populations, self.sampled)
+
+    def checked(self) -> Model:
+        """`outline`, once the signals' population has been tried on some draws of their prior."""
+        weights = self.signals
+        drawn, _ = prior_draws(weights.prior, 4)
+        distance = bilby_prior(DISTANCE, weights.prior[DISTANCE])
+        weights.ln_weights(drawn | {DISTANCE: distance.rescale(np.linspace(0.01, 0.99, 16))})
+        for each in self.glitches:
+            if "amplitude" in (prior := self.sampled[each.family]):
+                amplitude = bilby_prior("amplitude", prior["amplitude"])
+                if not amplitude.minimum < amplitude.maximum > LEAST_SNR:
+                    raise InputError(
+                        f"priors.{each.family}.amplitude must be a range that reaches above "
+                        f"{LEAST_SNR:g}, where glitches start; change it, or set model: paper"
+                    )
+        return self.outline
 
     def _cuts(self, glitches: Sequence[Hypothesis]) -> tuple[HyperPrior, ...]:
         keys = [each.family for each in glitches]

@@ -16,7 +16,7 @@ from gwodds.population.hyperpriors import bilby_prior
 from gwodds.population.merger_weights import DISTANCE, MergerWeights, prior_draws
 
 _LOG2_BINARIES, _LOG2_DIRECTIONS, _DISTANCES = 11, 3, 48
-"""Quasi-random binaries, directions for each, and cells of distance. They give a volume to 3%."""
+"""Quasi-random binaries, directions for each, and cells of distance. They give a volume to 2%."""
 _FREQUENCY_EDGES = np.geomspace(5, 2048, 129)
 
 

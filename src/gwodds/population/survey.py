@@ -15,7 +15,7 @@ from gwodds.evidences.result import Evidence
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.window_table import Column, Estimate, WindowTable
 from gwodds.model.hypotheses import SIGNAL, Hypothesis
-from gwodds.model.mergers import LEAST_SNR, YEAR
+from gwodds.model.mergers import LEAST_SNR, YEAR, aligned_spins
 from gwodds.model.priors import PriorText
 from gwodds.population.gather import Batch, check_evidence
 from gwodds.population.glitch_histogram import optimal_snr
@@ -274,6 +274,8 @@ def _weigh(
             found = reweight(column, ln_weights, snr, count, detail.unseen)
             return replace(found, samples=signals.recyclable(found.samples))
         if "amplitude" not in samples:
+            if "a_1" in samples:
+                samples["chi_1"], samples["chi_2"] = aligned_spins(samples)
             samples.setdefault("optimal_snr", np.repeat(column.snr, column.counts))
             if "ln_snr_density" not in samples:  # At a given orientation, the SNR goes as 1 / d.
                 ln_density = ln_prior(DISTANCE, prior[DISTANCE], samples[DISTANCE])
