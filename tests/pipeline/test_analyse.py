@@ -27,9 +27,9 @@ def tree(folder):
 
 
 def assert_same_results(one, other):
-    assert results(one) == results(other)
     assert one.evidences() == other.evidences()
-    assert (one.out / "odds.csv").read_bytes() == (other.out / "odds.csv").read_bytes()
+    for name in ("odds.json", "odds.csv"):
+        assert (one.out / name).read_text() == (other.out / name).read_text()
 
 
 def process_state():

@@ -29,7 +29,7 @@ from gwodds.model.hypotheses import GAUSSIAN, hypotheses
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord, write_record
 from gwodds.pipeline.machine import naming_trouble
-from gwodds.pipeline.plan import Batch, Plan, Task
+from gwodds.pipeline.plan import Batch, Plan, Task, read_plan
 from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
 from gwodds.pipeline.store import Store
 from gwodds.segments.building import plan_segments
@@ -125,6 +125,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
 
 
 def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
+    """Store a plan, and return it as a job reads it."""
     outdir = plan.config.outdir
     try:
         with naming_trouble(outdir):
@@ -133,7 +134,7 @@ def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
             update_text(outdir / plan.file, json.dumps(plan.to_json()))
     except OSError as error:
         raise InputError(f"outdir: cannot write to {outdir}: {error.strerror}") from error
-    return plan
+    return read_plan(outdir / plan.file)
 
 
 def _check_models(config: Config, priors: keys.Priors) -> None:
