@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
 
     init = add(_init)
     init.add_argument("folder", type=Path, metavar="DIR")
-    text = "candidates: event names, GPS or UTC times; without --files, data come from GWOSC"
+    text = "candidates: event names, times or trigger files; without --files, data are GWOSC's"
     init.add_argument("--event", nargs="+", action="extend", default=[], help=text)
     text = "strain files, with the detector in their names or in front, as in H1=strain.gwf"
     init.add_argument("--files", nargs="+", action="extend", default=[], metavar="FILE", help=text)

@@ -156,6 +156,8 @@ class Launch:
         if "refusal" in answer:
             raise InputError(answer["refusal"])
         if answer["plan"] is None:
+            # Past `gwodds run`'s filter of Snakemake's lines.
+            print(f"gwodds: {answer['notice']}", file=sys.__stderr__, flush=True)
             return None
         os.environ[_PLAN_VARIABLE] = str(self.outdir / answer["plan"])
         return read_plan(self.outdir / answer["plan"])

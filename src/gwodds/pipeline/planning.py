@@ -34,7 +34,7 @@ from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
 from gwodds.pipeline.store import Store
 from gwodds.segments.building import plan_segments
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, TimeUse
-from gwodds.segments.strain.download import is_downloaded
+from gwodds.segments.strain.download import download_notice, is_downloaded
 from gwodds.segments.strain.gwosc_service import NotDownloadedError
 
 MAXIMUM_JOBS = 25_000
@@ -77,7 +77,8 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     _check_models(config, priors)
     if config.data.source == "gwosc" and not is_downloaded(config):
         raise NotDownloadedError(
-            "the data have not been downloaded yet; to do just that: gwodds run CONFIG -- download"
+            f"the data have not been downloaded yet ({download_notice(config)}); to do just that: "
+            "gwodds run CONFIG -- download"
         )
     segments = plan_segments(_without_context(config) if reused else config)
 
@@ -237,7 +238,7 @@ def _answer(settings: Settings) -> dict[str, str | None]:
         with naming_trouble(settings.validated().outdir):
             return {"plan": save_plan(*make_plan(settings)).file}
     except NotDownloadedError:
-        return {"plan": None}
+        return {"plan": None, "notice": download_notice(settings.validated())}
     except InputError as refusal:
         return {"refusal": str(refusal)}
 

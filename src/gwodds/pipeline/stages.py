@@ -22,9 +22,9 @@ def download_data(config: Config) -> list[Path]:
     """Fetch what `source: gwosc` lacks. This comes before the plan, which depends on the data."""
     if config.data.source != "gwosc":
         return []
-    from gwodds.segments.strain.download import download
+    from gwodds.segments.strain.download import download, is_downloaded
 
-    return download(config)
+    return [] if is_downloaded(config) else download(config)
 
 
 def build_segments(project: Project, output: str) -> None:
