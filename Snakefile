@@ -14,6 +14,7 @@ workdir: launch.outdir
 include: "workflow/rules/download.smk"
 include: "workflow/rules/segments.smk"
 include: "workflow/rules/evidences.smk"
+include: "workflow/rules/scan.smk"
 include: "workflow/rules/population.smk"
 include: "workflow/rules/odds.smk"
 include: "workflow/rules/checks.smk"

@@ -9,9 +9,4 @@ candidates:
   - { name: GW150914, gps: 1126259462.4 }
 
 context:
-  count: 200
-
-evidence:
-  sampler: importance
-  candidate_sampler: dynesty
-  segments_per_job: 20
+  span: [1126258862, 1126260062] # without it, all 4096 s of the candidate's files are scanned

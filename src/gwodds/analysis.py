@@ -36,11 +36,12 @@ def analyse(config: str | os.PathLike[str] | Mapping[str, Any], *, progress: boo
     """
     settings = settings_of(config)
     with leaving_no_trace(settings.validated().outdir):
-        stages.download_data(settings.validated())
+        stages.download_data(settings)
         plan = save_plan(*make_plan(settings))
         with Jobs(plan, progress=progress) as make:
-            make(stages.build_segments, *plan.segment_files())
             make(stages.build_tables, *plan.table_files())
+            make(stages.scan_stretches, *plan.scan_files())
+            make(stages.build_segments, *plan.segment_files())
             make(compute_evidences, *plan.evidence_files())  # Eqs. 11 to 13
             make(stages.gather_context, plan.gathered_context)
             make(stages.fit_population, plan.hyper_posterior)  # Eqs. 7 to 10, Appendix B

@@ -66,6 +66,7 @@ def test_gw151226_lies_beyond_the_default_prior_and_a_quiet_time_does_not(shared
     files = {name: shared / "strain" / f"*{name}*1135136334*" for name in ("H1", "L1")}
     config = Config.model_validate(
         {
+            "model": "paper",
             "data": {"source": "files", "files": files},
             "candidates": [1135136350.65, 1135136342.0],
             "context": {"count": 0},

@@ -37,7 +37,7 @@ def test_paths_start_at_the_config_and_the_rest_are_defaults(load, tmp_path):
     config = load(CLEAN)
     assert config.outdir == tmp_path / "résultats"
     assert config.data.files["L1"] == (tmp_path / "L-L1_*.hdf5",)
-    assert (config.context.count, config.evidence.segments_per_job) == (1000, 1)
+    assert (config.context.count, config.evidence.segments_per_job) == (1000, 16)
     assert load(SIMULATION).outdir == tmp_path / "results"
 
 

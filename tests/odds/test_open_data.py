@@ -21,6 +21,7 @@ def scored(shared, tmp_path, detectors, *, sine_gaussian, population):
                 "segments_per_job": 3,
             },
             "population": population,
+            "model": "paper",
             "data": {"source": "files", "files": files},
             "candidates": [{"name": name, "gps": gps} for name, gps in TIMES.items()],
             "context": {"count": 3},

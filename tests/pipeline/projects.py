@@ -167,3 +167,21 @@ def wait_for(condition, process, seconds=600):
 
 def without_slurm_settings():
     return {k: v for k, v in os.environ.items() if not k.startswith(("SLURM", "SBATCH", "SRUN"))}
+
+
+SCAN_START, SCAN_SIGNAL = 1_200_000_000, 1_200_000_020.3
+SHORT_SCAN = {
+    "outdir": "out",
+    "data": {"source": "files", "files": {"H1": "H-H1_*.hdf5", "L1": "L-L1_*.hdf5"}},
+    "priors": {"signal": {"chirp_mass": "LogUniform(minimum=30, maximum=100)"}},
+    "evidence": {"target_error": 0.2},
+}
+
+
+def short_scan(path, **settings):
+    """48 s of strain with a signal at `SCAN_SIGNAL` and an H1 glitch ten seconds before it."""
+    from gwodds.segments.synthetic import write_strain
+
+    signals = [(SCAN_SIGNAL, 20)]
+    write_strain(path, start=SCAN_START, duration=48, signals=signals, glitches_per_minute=2)
+    return Folder(path).write(SHORT_SCAN | settings)

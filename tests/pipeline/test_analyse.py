@@ -65,7 +65,8 @@ def test_a_mapping_gives_the_workflows_simulation_and_leaves_no_trace(finished, 
 
 @pytest.mark.slow
 def test_on_files_they_agree_and_each_carries_on_from_the_other(tmp_path):
-    ours, theirs = (new_project(tmp_path / name, settings_of("files")) for name in "ab")
+    settings = settings_of("files") | {"model": "paper"}
+    ours, theirs = (new_project(tmp_path / name, settings) for name in "ab")
     ours.analyse()
     assert ours.jobs_to_run() == {}
     shutil.copytree(ours.out / "tables", theirs.out / "tables")

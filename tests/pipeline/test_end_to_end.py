@@ -23,6 +23,7 @@ def test_gw150914_is_astrophysical_and_a_quiet_time_is_not(shared, tmp_path):
     folder = Folder(tmp_path / "real").write(
         {
             "outdir": "out",
+            "model": "paper",
             "data": {"source": "files", "files": files},
             "candidates": [
                 {"name": "GW150914", "gps": 1126259462.4},

@@ -48,7 +48,7 @@ def test_a_new_algorithm_renames_its_files_and_those_made_from_them(
 
 
 def test_an_excluded_time_may_have_trailing_zeros(tmp_path):
-    folder = new_project(tmp_path, settings_of("files"))
+    folder = new_project(tmp_path, settings_of("files") | {"model": "paper"})
     plan, (context, *_) = make_plan(read_settings([folder.config]))
     name = f"t{float(context.specs[0].name[1:]):.3f}"
     assert name != context.specs[0].name

@@ -96,6 +96,7 @@ def test_on_real_data_a_prior_redoes_its_hypotheses_and_a_strain_file_its_segmen
         write_strain(folder.path / "strain", ["H1", "L1"], start + offset, 32, seed=offset)
     files = {detector: f"strain/*{detector}*" for detector in ("H1", "L1")}
     settings = SMALL | {
+        "model": "paper",
         "data": {"source": "files", "files": files},
         "candidates": [start + 1016],
         "context": {"count": 2, "span": [start, start + 32]},

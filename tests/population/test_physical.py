@@ -22,7 +22,7 @@ FREQUENCIES = np.arange(2049) / 4
 def real_config(**sections):
     data = {"source": "files", "files": {"H1": ["h.hdf5"], "L1": ["l.hdf5"]}}
     return Config.model_validate(
-        {"data": data, "candidates": [{"name": "a", "gps": 1.2e9}], **sections}
+        {"model": "paper", "data": data, "candidates": [{"name": "a", "gps": 1.2e9}], **sections}
     )
 
 

@@ -36,6 +36,7 @@ class Project:
     def config(self, *times, detectors=("H1",), data=None, **settings):
         files = {name: f"*-{name}_*" for name in detectors}
         values = {
+            "model": "paper",
             "detectors": detectors,
             "data": {"source": "files", "files": files} | (data or {}),
             "candidates": [{"gps": self.start + time} for time in times],

@@ -100,7 +100,8 @@ def is_small():
     if launch.download:
         return False
     batches = launch.plan.context + launch.plan.candidates
-    return sum(batch.segments for batch in batches) <= FEW_SEGMENTS
+    stretches = sum(batch.stretches for batch in launch.plan.scan)
+    return sum(batch.segments for batch in batches) + stretches <= FEW_SEGMENTS
 
 
 def command(script):
@@ -127,8 +128,9 @@ def plan_file(wildcards):
 
 def stored_files(wildcards):
     """Asking for every stored file has a deleted one made again."""
+    batches = *plan().scan_files(), *plan().segment_files(), *plan().evidence_files()
     later = plan().gathered_context, plan().hyper_posterior, plan().odds, plan().checks
-    return [*plan().segment_files(), *plan().evidence_files(), *later, *FINISHED]
+    return [*batches, *later, *FINISHED]
 
 
 def unless_stored(output, *inputs):
@@ -146,6 +148,10 @@ def segments_for(evidences):
 def tables_for(evidences):
     tables = plan().task_of(evidences).tables
     return unless_stored(evidences, tables) if tables else []
+
+
+def search_tables_for(output):
+    return unless_stored(output, *plan().search_files())
 
 
 def request(resource, output):

@@ -7,6 +7,7 @@ rule odds:
         context=lambda wildcards: unless_stored(plan().odds, plan().gathered_context),
         hyper_posterior=lambda wildcards: plan().hyper_posterior,
         evidences=lambda wildcards: plan().evidence_files("candidates"),
+        segments=lambda wildcards: ancient(plan().segment_files("candidates")),
     output:
         odds=ODDS,
     log:

@@ -6,7 +6,8 @@ rule context:
     """Gather the context's evidences, once for all the later stages."""
     input:
         evidences=lambda wildcards: plan().evidence_files("context"),
-        noise=lambda wildcards: ancient(plan().segment_files(plan().noise_role)),
+        scan=lambda wildcards: plan().scan_files(),
+        noise=lambda wildcards: ancient(plan().noise_files()),
     output:
         context=CONTEXT,
     log:
@@ -30,7 +31,7 @@ rule hyper_posterior:
     """Fit the rates and populations to the context."""
     input:
         context=lambda wildcards: unless_stored(plan().hyper_posterior, plan().gathered_context),
-        noise=lambda wildcards: ancient(plan().segment_files(plan().noise_role)),
+        noise=lambda wildcards: ancient(plan().noise_files()),
     output:
         hyper_posterior=HYPER_POSTERIOR,
     log:

@@ -2,7 +2,9 @@ SEGMENTS = "segments/{batch}.h5"
 
 
 rule segments:
-    """Condition or simulate one batch of segments."""
+    """Condition or simulate one batch of segments. The realistic model also isolates them."""
+    input:
+        tables=lambda wildcards: search_tables_for(SEGMENTS.format(**wildcards)),
     output:
         segments=SEGMENTS,
     log:

@@ -12,6 +12,6 @@ from gwodds.pipeline.stages import download_data
 try:
     with naming_trouble("the downloads"):
         settings = saved_settings(json.loads(Path(sys.argv[1]).read_bytes()))
-        print(*download_data(settings.validated()), sep="\n")
+        print(*download_data(settings), sep="\n")
 except InputError as error:
     sys.exit(f"gwodds: {error}")

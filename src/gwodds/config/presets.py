@@ -29,7 +29,7 @@ _PRESETS: dict[Model, dict[str, dict[str, Any]]] = {
 def with_preset(given: Mapping[str, Any]) -> dict[str, Any]:
     """A config's plain settings, with its model named and that model's defaults filled in."""
     simulated = _given(given, "data").get("source") == "simulation"
-    model = given.get("model") or "paper"
+    model = given.get("model") or ("paper" if simulated else "realistic")
     if not isinstance(model, str) or model not in _PRESETS:
         return dict(given)  # Validation says what is wrong.
     defaults = {name: dict(section) for name, section in _PRESETS[model].items()}

@@ -86,8 +86,9 @@ def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
         counts = [len(next(iter(each.samples.values()), ())) for each in evidences]
         put_array(file, "sample_counts", counts)
         posterior = file.create_group("posterior")
-        for parameter in first.samples:
-            values = np.concatenate([each.samples[parameter] for each in evidences])
+        sampled = [each for each in evidences if each.sampler != NOT_OBSERVING]
+        for parameter in sampled[0].samples if sampled else ():
+            values = np.concatenate([each.samples[parameter] for each in sampled])
             precision = np.float64 if parameter.endswith("_time") else np.float32
             put_array(posterior, parameter, values.astype(precision))
 

@@ -39,6 +39,18 @@ class ScannedStretch:
         return self.end - self.start - self.lost_seconds
 
 
+@dataclass(frozen=True)
+class StretchSummary:
+    """The fields of a `ScannedStretch` that are not arrays."""
+
+    name: str
+    start: float
+    end: float
+    lost_seconds: float
+    whitened: Mapping[str, tuple[float, float, float]]
+    warnings: tuple[tuple[str, str, str], ...]
+
+
 def write_stretches(path: Path, stretches: Iterable[ScannedStretch]) -> None:
     """Write `stretches` atomically, holding one in memory at a time."""
     with create_hdf5(path, _KIND) as file:
@@ -79,3 +91,20 @@ def read_stretches(path: Path, names: Collection[str] | None = None) -> Iterator
                     {name: tuple(each) for name, each in record["whitened"].items()},
                     tuple(map(tuple, record["warnings"])),
                 )
+
+
+def read_summaries(path: Path, names: Collection[str]) -> list[StretchSummary]:
+    """Of the stretches called `names`, without reading their windows."""
+    with open_hdf5(path, _KIND) as file:
+        return [
+            StretchSummary(
+                record["name"],
+                record["span"][0],
+                record["span"][1],
+                record["lost_seconds"],
+                {name: tuple(each) for name, each in record["whitened"].items()},
+                tuple(map(tuple, record["warnings"])),
+            )
+            for record in get_json(file, "records")
+            if record["name"] in names
+        ]

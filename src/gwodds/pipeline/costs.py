@@ -15,6 +15,10 @@ from gwodds.pipeline.status import job_statuses
 _SAMPLING_SECONDS = {"exact": 0.002, "importance": 0.3, "dynesty": 5.0, "full": 3 * 3600.0}
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
+_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.1
+"""For each second of two detectors' data that the realistic model scans."""
+_EVERY_WINDOW = 8
+_ISOLATION_SECONDS = 0.3
 _SECONDS_BEYOND = 15.0
 """For one candidate's evidences beyond the prior, which the checks compute."""
 
@@ -41,9 +45,12 @@ def job_cost(plan: Plan, output: str) -> Cost:
     stage = Path(output).parts[0]
     if stage == "tables":
         return Cost(60, 550, 1e7)
+    if stage == "scan":
+        return _scan(plan, output)
     if stage in ("segments", "evidences"):
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
+    windows += round(_SCAN_ROWS * sum(batch.seconds for batch in plan.scan))
     seconds = 20.0 if stage in ("hyper_posterior", "odds") else 5
     if stage == "checks":
         seconds += tried_beyond(plan) * _SECONDS_BEYOND
@@ -56,11 +63,19 @@ def tried_beyond(plan: Plan) -> int:
     return 0 if plan.config.simulated else min(len(plan.labels), MOST_TRIED_BEYOND)
 
 
+def _scan(plan: Plan, output: str) -> Cost:
+    config = plan.config
+    seconds = plan.scan_batch_of[output].seconds * len(config.detectors) / 2
+    seconds *= _EVERY_WINDOW if config.scan.every_window else 1
+    return Cost(5 + _SCAN_SECONDS * seconds, 700, 1e4 + _SCAN_BYTES * seconds)
+
+
 def _segments(plan: Plan, output: str) -> Cost:
     config, count = plan.config, plan.batch_of[output].segments
     bins = config.segments.duration * config.segments.maximum_frequency * len(config.detectors)
     start, each = (5.0, 0.02) if config.simulated else (5.0, 0.2)
-    return Cost(start + count * each, 400, 1e4 + count * 16 * bins)
+    each += _ISOLATION_SECONDS * config.realistic
+    return Cost(start + count * each, 700 if config.realistic else 400, 1e4 + count * 16 * bins)
 
 
 def _evidences(plan: Plan, output: str) -> Cost:
@@ -83,9 +98,13 @@ def estimate_table(plan: Plan) -> str:
             left[job.stage].append(job_cost(plan, job.output))
     every = [cost for costs in left.values() for cost in costs]
     context, candidates = (sum(b.segments for b in r) for r in (plan.context, plan.candidates))
+    size = f"Context segments: {context:,}."
+    if plan.scan:
+        hours, count = (sum(getattr(b, k) for b in plan.scan) for k in ("seconds", "stretches"))
+        size = f"Scan: {hours / 3600:,.3f} hours in {count:,} stretch{'es' * (count > 1)}."
     return "\n".join(
         [
-            f"Context segments: {context:,}. Candidates: {candidates:,}. "
+            f"{size} Candidates: {candidates:,}. "
             f"Jobs already done: {len(statuses) - len(every):,}.",
             f"{'to do':<28}{'jobs':>8}{'core-hours':>13}{'disk (MB)':>12}{'longest (min)':>16}",
             *(_row(stage, costs) for stage, costs in left.items()),

@@ -7,13 +7,14 @@ from typing import get_args
 from gwodds.config.load import Settings
 from gwodds.errors import InputError
 from gwodds.evidences import bilby_io
-from gwodds.evidences.result import Evidence, write_evidences
+from gwodds.evidences.result import NOT_OBSERVING, Evidence, write_evidences
 from gwodds.model.hypotheses import GAUSSIAN, parse_hypothesis
 from gwodds.pipeline.batches import BatchRecord
 from gwodds.pipeline.plan import Plan, Role
 from gwodds.pipeline.planning import make_plan
 from gwodds.pipeline.project import open_project, read_windows
 from gwodds.pipeline.store import imported_file
+from gwodds.segments.layout import named_span
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
 
@@ -28,7 +29,10 @@ def export_result(outdir: Path, name: str, hypothesis_name: str, path: Path) -> 
             if found := _find(project.plan, name, [record]):
                 source = project.root(role) / batch.evidence_files[hypothesis.name]
                 (evidence,) = read_windows(source, [found[1].name])
-                return bilby_io.export_result(evidence, path, project.config.detectors)
+                if evidence.sampler == NOT_OBSERVING:
+                    raise InputError(f"{hypothesis.detector} was not observing at {name}")
+                detectors = found[0].detectors or project.config.detectors
+                return bilby_io.export_result(evidence, path, detectors)
     raise _unknown(project.plan, name)
 
 
@@ -36,13 +40,18 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     """Check all the results, then store them for the next run."""
     plan, batches = make_plan(settings)
     config = plan.config
-    own = batches[len(plan.context) :] if plan.reused_outdir else batches
+    own = (
+        batches[len(plan.context) + len(plan.scan) :]
+        if plan.reused_outdir or plan.scan
+        else batches
+    )
     if not (found := _find(plan, name, own)):
         raise _unknown(plan, name)
     spec, window = found
     evidences: dict[str, Evidence] = {}
     for path in paths:
-        read = bilby_io.import_result(path, window, config.detectors, plan.priors, config.evidence)
+        detectors = spec.detectors or config.detectors
+        read = bilby_io.import_result(path, window, detectors, plan.priors, config.evidence)
         if read.hypothesis in evidences:
             raise InputError(f"{path} is a second result for {read.hypothesis}")
         evidences[read.hypothesis] = read
@@ -62,4 +71,9 @@ def _find(
 
 def _unknown(plan: Plan, name: str) -> InputError:
     known = ", ".join(repr(label) for _, label in plan.labels[:10]) or "none"
+    if plan.scan and named_span(name):
+        return InputError(
+            f"the scan keeps no whole posterior of {name!r}; add its time to the candidates, run "
+            "again, and give that candidate's name"
+        )
     return InputError(f"no candidate or window is called {name!r}; the candidates are {known}")

@@ -16,11 +16,12 @@ from gwodds.config.data import SegmentsConfig
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.config.population import ModelConfig, OddsConfig, PopulationConfig
 from gwodds.config.root import Config
+from gwodds.config.scanning import ScanConfig
 from gwodds.errors import InputError
 from gwodds.io.versions import ALGORITHM_VERSIONS, stage_digest
 from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
-from gwodds.pipeline.plan import Batch
+from gwodds.pipeline.plan import Batch, ScanBatch
 
 Priors = Mapping[str, Mapping[str, str]]
 
@@ -34,6 +35,7 @@ _ALWAYS: dict[type[BaseModel], tuple[str, ...]] = {
         "sine_gaussian",
     ),
     ModelConfig: ("model", "priors", "minimum", "maximum", "components", "file"),
+    ScanConfig: ("target_error", "samples"),
     OddsConfig: ("bcr_alpha", "bcr_beta"),
 }  # fmt: skip
 _NEVER: dict[type[BaseModel], tuple[str, ...]] = {
@@ -41,12 +43,33 @@ _NEVER: dict[type[BaseModel], tuple[str, ...]] = {
         "sampler", "candidate_sampler", "sine_gaussian", "glitch_families", "segments_per_job",
         "checkpoint_seconds",
     ),
+    ScanConfig: ("stretches_per_job",),
 }  # fmt: skip
 """Settings that choose which files are made, or how quickly, and not what is in them."""
 
 
 def tables_key(family: str, priors: Priors) -> str:
     return stage_digest("tables", family, priors[family], *definition_digests(family))
+
+
+def search_tables_key(config: Config, family: str, priors: Priors) -> str:
+    """A bank of binaries is placed for the band and the length of a scan's transforms."""
+    settings = config.segments
+    band = settings.minimum_frequency, settings.maximum_frequency, max(settings.duration, 16)
+    return stage_digest("scan", tables_key(family, priors), *band * is_binary(family))
+
+
+def scan_key(config: Config, tables: Mapping[str, str]) -> str:
+    """Of a scanned stretch, besides its data. `tables` are the names of the search's."""
+    settings = by_content(config.scan), config.evidence.aligned_approximant, config.seed
+    return stage_digest("scan", dict(tables), *settings)
+
+
+def isolation_key(config: Config, tables: Mapping[str, str]) -> str:
+    """Of what is subtracted from a segment, and of its overlaps, besides its data."""
+    settings = config.evidence
+    sampling = settings.aligned_approximant, settings.samples, settings.target_error, config.seed
+    return stage_digest("scan", dict(tables), *sampling)
 
 
 def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler: str) -> str:
@@ -66,7 +89,9 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
     return stage_digest("evidences", *parts, *definition_digests(family))
 
 
-def hyper_posterior_key(config: Config, priors: Priors, batches: Sequence[Batch]) -> str:
+def hyper_posterior_key(
+    config: Config, priors: Priors, batches: Sequence[Batch], scan: Sequence[ScanBatch] = ()
+) -> str:
     return stage_digest(
         "population",
         by_content([config.population, config.segments]),
@@ -74,6 +99,7 @@ def hyper_posterior_key(config: Config, priors: Priors, batches: Sequence[Batch]
         priors,
         _contents(batches),
         *definition_digests(*config.glitch_families),
+        *[config.model, [batch.name for batch in scan]] * config.realistic,
     )
 
 

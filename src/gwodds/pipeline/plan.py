@@ -1,6 +1,7 @@
 """The plan of a run: every file that it needs. Paths are relative to its `outdir`."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -21,10 +22,11 @@ from gwodds.segments.spec import TimeUse
 Role = Literal["context", "candidates"]
 FORMAT_VERSION = 2
 """Version 1, of gwodds 0.1, is not stated in its files."""
+_RELEASED_START = b'{"settings"'
 ODDS_JSON, ODDS_CSV, EVENTS_CSV, REPORT = "odds.json", "odds.csv", "events.csv", "report.html"
 RESULTS = (ODDS_JSON, ODDS_CSV, EVENTS_CSV, REPORT, "p_astro")
 """All that may stand at the top of an `outdir`, and that belongs to one plan."""
-PLANS = Path("plans")
+PLANS, SCAN = Path("plans"), Path("scan")
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,20 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class ScanBatch:
+    """Stretches of the realistic model's scan that share a job and a file."""
+
+    name: str
+    """As a `Batch`'s."""
+    stretches: int
+    seconds: float
+    file: str
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: Settings
+    """They name the model, and whatever follows from the priors."""
     priors: dict[str, dict[str, str]]
     """By family, in bilby's syntax."""
     tables: dict[str, str]
@@ -80,6 +94,10 @@ class Plan:
     """About a candidate's data, by the name of its window."""
     family_files: tuple[str, ...] = ()
     """Digests of the files that define the user's glitch families."""
+    scan: tuple[ScanBatch, ...] = ()
+    """The context, in place of `context`, where the realistic model scans."""
+    search_tables: dict[str, str] = field(default_factory=dict)
+    """By family: the files of tables with a placed bank, for the priors that a scan follows."""
 
     @cached_property
     def config(self) -> Config:
@@ -89,6 +107,10 @@ class Plan:
     def batch_of(self) -> dict[str, Batch]:
         """The batch of each segment file and evidence file."""
         return {path: batch for batch in self._own(None) for path in batch.files}
+
+    @cached_property
+    def scan_batch_of(self) -> dict[str, ScanBatch]:
+        return {batch.file: batch for batch in self.scan}
 
     def load_families(self) -> None:
         """Register any glitch families of the user's, which must be those that were planned."""
@@ -117,8 +139,9 @@ class Plan:
         """The stage of each job, by the file that it makes, in the order of the flow."""
         evidences = self.evidence_files()
         return {
-            **dict.fromkeys(self.segment_files(), "segments"),
             **dict.fromkeys(self.table_files(), "tables"),
+            **dict.fromkeys(self.scan_files(), "scan"),
+            **dict.fromkeys(self.segment_files(), "segments"),
             **{path: f"evidence {self.task_of(path).hypothesis.name}" for path in evidences},
             self.gathered_context: "context",
             self.hyper_posterior: "hyper-posterior",
@@ -154,8 +177,20 @@ class Plan:
         return list({batch.segment_file: None for batch in self._own(role)})
 
     def table_files(self) -> list[str]:
-        needed = {self.task_of(path).tables for path in self.evidence_files()}
+        needed = {*self.search_files(), *(self.task_of(p).tables for p in self.evidence_files())}
         return [path for path in self.tables if path in needed]
+
+    def search_files(self) -> list[str]:
+        """The tables that a scan reads, and the isolation of a segment."""
+        return list(dict.fromkeys(self.search_tables.values())) if self.config.realistic else []
+
+    def scan_files(self) -> list[str]:
+        """Those that this project makes."""
+        return [] if self.reused_outdir else [batch.file for batch in self.scan]
+
+    def noise_files(self) -> list[str]:
+        """The segment files that this project makes and the context's stage reads."""
+        return [] if self.scan else self.segment_files(self.noise_role)
 
     def evidence_files(self, role: Role | None = None) -> list[str]:
         """The evidence files that this project makes, for one role or for both."""
@@ -180,6 +215,15 @@ def finished_markers(outdir: Path) -> list[Path]:
     return list((outdir / PLANS).glob("*.done"))
 
 
+def holds_released_plan(outdir: Path) -> bool:
+    """Whether gwodds 0.1 planned a run there."""
+    for path in (outdir / PLANS).glob(f"{'[0-9a-f]' * 16}.json"):
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(len(_RELEASED_START)) == _RELEASED_START:
+                return True
+    return False
+
+
 def read_plan(path: Path) -> Plan:
     try:
         data = json.loads(path.read_bytes())
@@ -187,6 +231,7 @@ def read_plan(path: Path) -> Plan:
         check_format(path, version, FORMAT_VERSION)
         if version == 1:
             data["reused_outdir"] = data.pop("lender")
+        data["settings"]["values"].setdefault("model", "paper")
         return TypeAdapter(Plan).validate_python(data)
     except InputError:
         raise

@@ -10,7 +10,7 @@ import math
 import re
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -20,18 +20,19 @@ from gwodds import __version__
 from gwodds.caveats import Caveat, as_caveat
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
-from gwodds.config.sampling_priors import sampling_priors
+from gwodds.config.sampling_priors import priors_of, searching
 from gwodds.errors import InputError, did_you_mean
 from gwodds.io.digests import digest
 from gwodds.io.storage import update_text
-from gwodds.model.families import definition_digests
+from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord, write_record
 from gwodds.pipeline.machine import naming_trouble
+from gwodds.pipeline.model_choice import settle
 from gwodds.pipeline.plan import Batch, Plan, Task, read_plan
 from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
-from gwodds.pipeline.store import Store
+from gwodds.pipeline.store import PlannedScan, Store, scan_batch
 from gwodds.segments.building import plan_segments
 from gwodds.segments.spec import SegmentPlan, SegmentSpec, TimeUse
 from gwodds.segments.strain.download import download_notice, is_downloaded
@@ -59,48 +60,51 @@ def quiet_bilby() -> Iterator[None]:
 @quiet_bilby()
 def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     """The plan, and the records of its batches. Every refusal of a config ends here."""
+    settings, notes = settle(settings)
     config = settings.validated()
-    priors = {
-        family: dict(text)
-        for family, text in sampling_priors(
-            config.priors, config.evidence, simulated=config.simulated
-        ).items()
-    }
-    tasks = _tasks(config, priors, config.evidence.sampler)
+    priors = {family: dict(text) for family, text in priors_of(config).items()}
+    search = _search_tables(config)
+    tasks = _tasks(config, priors, search, config.evidence.sampler)
     candidate_tasks = _tasks(
-        config, priors, config.evidence.candidate_sampler or config.evidence.sampler
+        config, priors, search, config.evidence.candidate_sampler or config.evidence.sampler
     )
     store = Store(config, priors, tasks | candidate_tasks)
     reused = reused_context(config, priors) if config.context.reuse else None
     if not reused:
         _limit_jobs(config, (config.context.count or 0) - store.segment_count, len(tasks))
-    _check_models(config, priors)
     if config.data.source == "gwosc" and not is_downloaded(config):
         raise NotDownloadedError(
             f"the data have not been downloaded yet ({download_notice(config)}); to do just that: "
             "gwodds run CONFIG -- download"
         )
     segments = plan_segments(_without_context(config) if reused else config)
+    if config.realistic:
+        segments = _as_searched(config, segments, search)
 
     if reused:
-        context = _reused_batches(config, reused)
+        context, scan = _reused_batches(config, reused), _reused_scan(config, reused)
     else:
-        context = store.batches(_wanted(config, segments.context), tasks)
+        wanted = [] if segments.stretches else _wanted(config, segments.context)
+        context, scan = store.batches(wanted, tasks), store.scan_batches(segments.stretches)
+        _limit_scan_jobs(config, len(scan))
     candidates = store.batches(segments.candidates, candidate_tasks)
     own = candidates if reused else context + candidates
     _limit_jobs(config, store.unfinished_segments(own), len(tasks), store.missing_files(own))
-    if not context and not candidates:
+    if not context and not scan and not candidates:
         raise InputError("nothing to analyse: there are no candidates and no context")
 
     context_batches, candidate_batches = (
         tuple(b for _, b in each) for each in (context, candidates)
     )
-    fit = keys.hyper_posterior_key(config, priors, context_batches or candidate_batches)
+    scan_batches = tuple(batch for _, batch in scan)
+    noise = () if scan else context_batches or candidate_batches
+    fit = keys.hyper_posterior_key(config, priors, noise, scan_batches)
     used = candidate_tasks if reused else tasks | candidate_tasks
+    tables = {task.tables: task.hypothesis.family for task in used.values() if task.tables}
     plan = Plan(
         settings=settings,
         priors=priors,
-        tables={task.tables: task.hypothesis.family for task in used.values() if task.tables},
+        tables=tables | {path: family for family, path in reversed(search.items())},
         tasks=used,
         context=context_batches,
         candidates=candidate_batches,
@@ -110,6 +114,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         ),
         accounting=_accounting(config, segments) + (reused.accounting if reused else ()),
         warnings=(
+            *notes,
             *map(as_caveat, segments.warnings),
             *(reused.warnings if reused else ()),
             *_exclusion_warnings(config),
@@ -120,9 +125,11 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         candidate_warnings=dict(segments.candidate_warnings),
         family_files=tuple(definition_digests(*config.glitch_families)),
         not_scored=tuple((each.name, each.gps, each.reason) for each in segments.not_scored),
+        scan=scan_batches,
+        search_tables=search,
     )
     plan = replace(plan, key=digest(__version__, plan.checks, plan.to_json()))
-    return plan, [record for record, _ in context + candidates]
+    return plan, [record for record, _ in (*context, *scan, *candidates)]
 
 
 def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
@@ -138,24 +145,44 @@ def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
     return read_plan(outdir / plan.file)
 
 
-def _check_models(config: Config, priors: keys.Priors) -> None:
-    from gwodds.evidences.dispatch import check_prior
-    from gwodds.population.hierarchy import check_population
+def _search_tables(config: Config) -> dict[str, str]:
+    """By family. Binary-shaped glitches with the signals' prior share their file."""
+    if not config.realistic and config.evidence.bank != "placed":
+        return {}
+    priors, tables = priors_of(searching(config)), {}
+    for family, prior in priors.items():
+        owner = "signal" if is_binary(family) and prior == priors["signal"] else family
+        tables[family] = f"tables/{owner}-{keys.search_tables_key(config, owner, priors)}.h5"
+    return tables
 
-    for family, text in priors.items():
-        check_prior(family, text, config.evidence)
-    check_population(config)
 
-
-def _tasks(config: Config, priors: keys.Priors, sampler: str) -> dict[str, Task]:
-    tasks = {}
+def _tasks(
+    config: Config, priors: keys.Priors, search: Mapping[str, str], sampler: str
+) -> dict[str, Task]:
+    tasks, searched = {}, priors_of(searching(config)) if search else {}
     for hypothesis in hypotheses(config.detectors, config.glitch_families):
         family, tables = hypothesis.family, None
         if hypothesis != GAUSSIAN and not config.evidence.is_full(family):
-            tables = f"tables/{family}-{keys.tables_key(family, priors)}.h5"
+            own = f"tables/{family}-{keys.tables_key(family, priors)}.h5"
+            tables = search[family] if searched.get(family) == priors[family] else own
         task = Task(hypothesis, "exact" if hypothesis == GAUSSIAN else sampler, tables)
         tasks[f"{hypothesis.name}-{keys.evidence_key(config, priors, hypothesis, sampler)}"] = task
     return tasks
+
+
+def _as_searched(config: Config, segments: SegmentPlan, tables: Mapping[str, str]) -> SegmentPlan:
+    """What the realistic model stores of the data depends on the glitches that it looks for."""
+
+    def keyed(specs: Sequence[SegmentSpec], key: str) -> tuple[SegmentSpec, ...]:
+        return tuple(replace(spec, key=digest(spec.key, key)) for spec in specs)
+
+    isolation = keys.isolation_key(config, tables)
+    return replace(
+        segments,
+        context=keyed(segments.context, isolation),
+        candidates=keyed(segments.candidates, isolation),
+        stretches=keyed(segments.stretches, keys.scan_key(config, tables)),
+    )
 
 
 def _accounting(config: Config, segments: SegmentPlan) -> tuple[TimeUse, ...]:
@@ -204,6 +231,8 @@ def _wanted(config: Config, context: Sequence[SegmentSpec]) -> list[SegmentSpec]
 
 
 def _reused_batches(config: Config, reused: ReusedContext) -> list[tuple[BatchRecord, Batch]]:
+    if reused.scan:
+        return []
     offered = [spec for record, _ in reused.batches for spec in record.specs]
     if (config.context.count or 0) > len(offered):
         raise InputError(
@@ -219,6 +248,26 @@ def _reused_batches(config: Config, reused: ReusedContext) -> list[tuple[BatchRe
                 (part, replace(batch, name=part.name, segments=len(specs), windows=windows))
             )
     return found
+
+
+def _reused_scan(config: Config, reused: ReusedContext) -> list[PlannedScan]:
+    offered = [spec for record, _ in reused.scan for spec in record.specs]
+    wanted = {spec.name for spec in _wanted(config, offered)} if offered else set()
+    parts = [
+        (record.keeping(specs), batch.file)
+        for record, batch in reused.scan
+        if (specs := [spec for spec in record.specs if spec.name in wanted])
+    ]
+    return [(part, scan_batch(part, file)) for part, file in parts]
+
+
+def _limit_scan_jobs(config: Config, jobs: int) -> None:
+    if jobs > MAXIMUM_JOBS:
+        size = config.scan.stretches_per_job
+        raise InputError(
+            f"the scan needs {jobs:,} jobs, and the limit is {MAXIMUM_JOBS:,}; set "
+            f"scan.stretches_per_job to {math.ceil(5 * size * jobs / MAXIMUM_JOBS)} (it is {size})"
+        )
 
 
 def _limit_jobs(config: Config, segments: int, hypotheses: int, jobs: int | None = None) -> None:
@@ -238,7 +287,7 @@ def _answer(settings: Settings) -> dict[str, str | None]:
         with naming_trouble(settings.validated().outdir):
             return {"plan": save_plan(*make_plan(settings)).file}
     except NotDownloadedError:
-        return {"plan": None, "notice": download_notice(settings.validated())}
+        return {"plan": None, "notice": download_notice(settle(settings)[0].validated())}
     except InputError as refusal:
         return {"refusal": str(refusal)}
 

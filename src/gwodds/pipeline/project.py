@@ -1,20 +1,33 @@
 """Read the stored stages of a run."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import get_args
+from typing import TypeVar, get_args
 
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
-from gwodds.evidences.result import Evidence, read_evidences
+from gwodds.evidences.isolated_file import Subtracted, read_overlaps, read_subtracted
+from gwodds.evidences.result import NOT_OBSERVING, Evidence, read_evidences
+from gwodds.evidences.stretch_file import (
+    ScannedStretch,
+    StretchSummary,
+    read_stretches,
+    read_summaries,
+)
+from gwodds.evidences.window_table import Estimate, WindowTable
 from gwodds.pipeline.batches import BatchRecord, read_record
-from gwodds.pipeline.plan import Batch, Plan, Role, finished_markers, read_plan
+from gwodds.pipeline.plan import Batch, Plan, Role, ScanBatch, finished_markers, read_plan
 from gwodds.segments.segment import Segment
 from gwodds.segments.segment_file import SegmentRecord, read_records, read_segments
+from gwodds.segments.spec import SegmentSpec
 
 EvidenceBatch = dict[str, list[Evidence]]
-"""By the name of the hypothesis, with the same windows in the same order."""
+"""By the name of the hypothesis, with the same windows in the same order. A glitch's list lacks
+those in which its detector was not observing."""
+_Named = TypeVar("_Named", Evidence, ScannedStretch, StretchSummary)
 
 
 @dataclass(frozen=True)
@@ -77,6 +90,58 @@ class Project:
         for batch in self.plan.batches(role):
             yield read_record(self.outdir, batch.name), batch
 
+    def overlaps(self, role: Role) -> Iterator[WindowTable]:
+        """Realistic model: each batch's estimates of signals with glitches."""
+        for record, batch in self.batches(role):
+            yield read_overlaps(self.root(role) / batch.segment_file, set(record.window_names))
+
+    def subtracted(self, role: Role, segment: str) -> Subtracted:
+        """The glitches that were fitted in a segment: none, under the paper's model."""
+        path = next(path for path, names in self.segment_files(role) if segment in names)
+        return read_subtracted(path, segment)
+
+    @property
+    def search_tables(self) -> dict[str, Path]:
+        return {family: self.outdir / path for family, path in self.plan.search_tables.items()}
+
+    def scan_batches(self) -> Iterator[tuple[BatchRecord, ScanBatch]]:
+        for batch in self.plan.scan:
+            yield read_record(self.outdir, batch.name), batch
+
+    def stretches(self) -> Iterator[ScannedStretch]:
+        """Those of the realistic model's scan, one at a time, in time order."""
+        for path, names in self._scan_runs():
+            yield from _named(path, read_stretches(path, names), names)
+
+    def stretch_summaries(self) -> Iterator[StretchSummary]:
+        """As `stretches`, without their windows."""
+        for path, names in self._scan_runs():
+            yield from _named(path, read_summaries(path, names), names)
+
+    def stretch_at(self, time: float) -> tuple[SegmentSpec, Path]:
+        """The stretch that searched a GPS time, and its file."""
+        for spec, path in self._scanned:
+            if spec.windows[0].start <= time < spec.windows[0].end:
+                return spec, path
+        raise InputError(f"the scan did not search GPS {time}")
+
+    def event_estimates(self, name: str, time: float) -> dict[str, Estimate]:
+        """Of one of the scan's transients, by hypothesis."""
+        spec, path = self.stretch_at(time)
+        (stretch,) = read_stretches(path, [spec.name])
+        return stretch.table.estimates(list(stretch.table.names).index(name))
+
+    @cached_property
+    def _scanned(self) -> list[tuple[SegmentSpec, Path]]:
+        root = self.root("context")
+        found = [(s, root / b.file) for record, b in self.scan_batches() for s in record.specs]
+        return sorted(found, key=lambda pair: pair[0].windows[0].start)
+
+    def _scan_runs(self) -> Iterator[tuple[Path, list[str]]]:
+        """Data that were added later may lie between the stretches of an earlier batch."""
+        for path, run in groupby(self._scanned, key=lambda pair: pair[1]):
+            yield path, [spec.name for spec, _ in run]
+
     def root(self, role: Role) -> Path:
         """The folder that holds the segments and evidences of `role`."""
         reused = self.plan.reused_outdir
@@ -86,20 +151,28 @@ class Project:
         self, role: Role, parameters: Sequence[str] | None = None
     ) -> Iterator[EvidenceBatch]:
         for record, batch in self.batches(role):
-            yield {
+            stored = {
                 hypothesis: read_windows(self.root(role) / path, record.window_names, parameters)
                 for hypothesis, path in batch.evidence_files.items()
             }
+            yield {
+                hypothesis: [each for each in found if each.sampler != NOT_OBSERVING]
+                for hypothesis, found in stored.items()
+            }
+
+
+def _named(path: Path, stored: Iterable[_Named], names: Sequence[str]) -> list[_Named]:
+    found = {each.name: each for each in stored}
+    if missing := [name for name in names if name not in found]:
+        raise CorruptFileError(path, f"it lacks {missing[0]}")
+    return [found[name] for name in names]
 
 
 def read_windows(
     path: Path, names: Sequence[str], parameters: Sequence[str] | None = None
 ) -> list[Evidence]:
     """The evidences of the windows called `names`, all of which the file must hold."""
-    stored = {evidence.name: evidence for evidence in read_evidences(path, parameters)}
-    if missing := [name for name in names if name not in stored]:
-        raise CorruptFileError(path, f"it lacks {missing[0]}")
-    return [stored[name] for name in names]
+    return _named(path, read_evidences(path, parameters), names)
 
 
 def open_project(outdir: Path) -> Project:

@@ -11,10 +11,12 @@ from gwodds.errors import InputError
 from gwodds.model.families import definition_digests, glitch_family
 from gwodds.pipeline.keys import Priors, by_content
 from gwodds.pipeline.project import open_project
-from gwodds.pipeline.store import Planned
+from gwodds.pipeline.store import Planned, PlannedScan
 from gwodds.segments.spec import TimeUse
 
 EXCLUDED = "context-excluded"
+_OF_THE_CONFIG = ("model-kept", "model-fallback", "masses-narrowed")
+"""Warnings that a project which reuses the context gives for itself, where they apply."""
 _MUST_AGREE = {
     "data": ("quality", "psd", "asd", "drift_correction", "bands", "observing_only"),
     "context": ("scan",),
@@ -30,6 +32,7 @@ class ReusedContext:
     batches: list[Planned]
     accounting: tuple[TimeUse, ...]
     warnings: tuple[Caveat, ...]
+    scan: list[PlannedScan]
 
 
 def reused_context(config: Config, priors: Priors) -> ReusedContext:
@@ -55,24 +58,27 @@ def reused_context(config: Config, priors: Priors) -> ReusedContext:
             )
 
     root, batches = other.root("context"), list(other.batches("context"))
-    for path in (root / file for _, batch in batches for file in batch.files):
+    scan = list(other.scan_batches())
+    files = [*(file for _, batch in batches for file in batch.files), *(b.file for _, b in scan)]
+    for path in (root / file for file in files):
         if not path.is_file():
             raise InputError(f"context.reuse: {path} is missing; run that project again")
     warnings = [
         each.prefixed("In the reused context: ")
         for each in other.plan.warnings
-        if each.code != EXCLUDED
+        if each.code not in (EXCLUDED, *_OF_THE_CONFIG)
     ]
     if excluded := other.config.context.exclude:
         warnings.append(Caveat(EXCLUDED, f"The reused context excludes {', '.join(excluded)}."))
     accounting = (replace(u, reason=f"reused project: {u.reason}") for u in other.plan.accounting)
-    return ReusedContext(root, batches, tuple(accounting), tuple(warnings))
+    return ReusedContext(root, batches, tuple(accounting), tuple(warnings), scan)
 
 
 def _comparable(
     config: Config, priors: Priors, family_files: Sequence[str]
 ) -> Iterator[tuple[str, Any]]:
     yield "detectors", list(config.detectors)
+    yield "model", config.model
     yield "data.source", "a simulation" if config.simulated else "real data"
     for key, value in config.segments:
         yield f"segments.{key}", value

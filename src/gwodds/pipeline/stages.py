@@ -3,31 +3,43 @@
 Each makes one of the plan's files. It imports its own stage only, so that a job starts quickly.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gwodds.config.root import Config
+from gwodds.caveats import Caveat
+from gwodds.config.load import Settings
+from gwodds.config.sampling_priors import priors_of, searching
+from gwodds.evidences.stretch_file import StretchSummary
 from gwodds.io.storage import write_text
 from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.plan import finished_markers
 from gwodds.pipeline.project import Project
+from gwodds.segments.spec import TimeUse
 
 if TYPE_CHECKING:
     from gwodds.population.context import Context
+    from gwodds.population.windows import Windows
     from gwodds.report.rows import Results
 
 
-def download_data(config: Config) -> list[Path]:
+def download_data(settings: Settings) -> list[Path]:
     """Fetch what `source: gwosc` lacks. This comes before the plan, which depends on the data."""
-    if config.data.source != "gwosc":
+    if settings.validated().data.source != "gwosc":
         return []
+    from gwodds.pipeline.model_choice import settle
     from gwodds.segments.strain.download import download, is_downloaded
 
+    config = settle(settings)[0].validated()
     return [] if is_downloaded(config) else download(config)
 
 
 def build_segments(project: Project, output: str) -> None:
+    if project.config.realistic:
+        from gwodds.pipeline.scan_job import isolate_batch
+
+        return isolate_batch(project, output)
     from gwodds.segments import building
     from gwodds.segments.segment_file import write_segments
 
@@ -38,22 +50,49 @@ def build_segments(project: Project, output: str) -> None:
 def build_tables(project: Project, output: str) -> None:
     from gwodds.evidences.dispatch import write_tables
 
-    family = project.plan.tables[output]
-    write_tables(project.outdir / output, family, project.plan.priors[family])
+    plan, path = project.plan, project.outdir / output
+    family = plan.tables[output]
+    if output not in plan.search_tables.values():
+        return write_tables(path, family, plan.priors[family])
+    from gwodds.segments.conditioning.stretch import view_grid
+
+    prior = priors_of(searching(plan.config))[family]
+    write_tables(path, family, prior, search=view_grid(plan.config, 16))
+
+
+def scan_stretches(project: Project, output: str) -> None:
+    from gwodds.pipeline.scan_job import scan_batch
+
+    scan_batch(project, output)
 
 
 def gather_context(project: Project, output: str) -> None:
-    from gwodds.pipeline.context_file import write_context
+    if not project.config.realistic:
+        from gwodds.pipeline.context_file import write_context
 
-    write_context(project.outdir / output, _gathered(project))
+        return write_context(project.outdir / output, _gathered(project))
+    from gwodds.population import realistic
+
+    config = searching(project.config)
+    if project.plan.scan:
+        context = realistic.scan_context(config, project.stretches())
+    else:
+        noise, evidences = project.segments(project.plan.noise_role), project.context_evidences()
+        context = realistic.counted_context(config, evidences, project.overlaps("context"), noise)
+    realistic.write_context(project.outdir / output, context)
 
 
 def read_context(project: Project) -> "Context":
     """What `gather_context` stored. gwodds 0.1 stored nothing, so its runs are gathered here."""
+    path = project.outdir / project.plan.gathered_context
+    if project.config.realistic:
+        from gwodds.population import realistic
+
+        return realistic.read_context(path, searching(project.config))
     from gwodds.pipeline import context_file
     from gwodds.population.context import make_context
 
-    if not (path := project.outdir / project.plan.gathered_context).exists():
+    if not path.exists():
         return _gathered(project)
     empty = make_context(project.config, (), project.segments(project.plan.noise_role))
     return replace(empty, **context_file.read_context(path))
@@ -75,13 +114,22 @@ def fit_population(project: Project, output: str) -> None:
 def compute_odds(project: Project, output: str) -> None:
     from gwodds.odds.odds_file import write_odds
     from gwodds.odds.scoring import score
-    from gwodds.population.gather import gather
     from gwodds.population.hyper_posterior import read_posterior
 
-    context = read_context(project)
-    evidences = project.candidate_evidences(project.config.population.sample_columns)
-    posterior = read_posterior(project.hyper_posterior)
-    write_odds(project.outdir / output, score(context, posterior, gather(evidences, context.model)))
+    context, posterior = read_context(project), read_posterior(project.hyper_posterior)
+    write_odds(project.outdir / output, score(context, posterior, candidates(project, context)))
+
+
+def candidates(project: Project, context: "Context") -> "Windows":
+    """The candidates' evidences, gathered as the context's are."""
+    from gwodds.population import realistic
+    from gwodds.population.gather import gather
+
+    if isinstance(context, realistic.RealisticContext):
+        evidences, overlaps = project.candidate_evidences(), project.overlaps("candidates")
+        return realistic.gather_candidates(context, evidences, overlaps)
+    columns = project.config.population.sample_columns
+    return gather(project.candidate_evidences(columns), context.model)
 
 
 def run_checks(project: Project, output: str) -> None:
@@ -124,7 +172,7 @@ def _results(project: Project) -> "Results":
     from gwodds.population.hyper_posterior import read_posterior
     from gwodds.report.rows import Results
 
-    plan = project.plan
+    plan, stretches = project.plan, list(project.stretch_summaries())
     return Results(
         config=plan.config,
         priors=plan.priors,
@@ -132,8 +180,29 @@ def _results(project: Project) -> "Results":
         odds=read_odds(project.odds),
         findings=read_findings(project.outdir / plan.checks),
         labels=dict(plan.labels),
-        accounting=plan.accounting,
-        planning_warnings=plan.warnings,
+        accounting=_accounting(plan.accounting, sum(each.lost_seconds for each in stretches)),
+        planning_warnings=(*plan.warnings, *_stretch_warnings(stretches)),
         candidate_warnings=plan.candidate_warnings,
         not_scored=plan.not_scored,
     )
+
+
+def _accounting(planned: Sequence[TimeUse], lost: float) -> tuple[TimeUse, ...]:
+    """With the seconds that a scan lost moved out of those that it used."""
+    if not (lost := round(lost, 3)):
+        return tuple(planned)
+    index = next(index for index, use in enumerate(planned) if use.used and use.seconds)
+    used = replace(planned[index], seconds=round(planned[index].seconds - lost, 3))
+    covered = TimeUse("lost under glitches that could not be subtracted", lost)
+    return *planned[:index], used, covered, *planned[index + 1 :]
+
+
+def _stretch_warnings(stretches: Sequence[StretchSummary]) -> Iterator[Caveat]:
+    """The first of each kind about a whole stretch. Those about a window are on its event."""
+    kinds: dict[str, list[str]] = {}
+    for stretch in stretches:
+        for name, code, text in stretch.warnings:
+            if name == stretch.name:
+                kinds.setdefault(code, []).append(f"In {name}: {text}")
+    for code, (first, *rest) in kinds.items():
+        yield Caveat(code, f"{first} So it is in {len(rest) + 1} stretches." if rest else first)

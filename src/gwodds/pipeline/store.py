@@ -11,11 +11,12 @@ from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
 from gwodds.pipeline.batches import WITH_IMPORTS, BatchRecord, cover, read_record, whole_batch
 from gwodds.pipeline.job import WORK
 from gwodds.pipeline.keys import Priors, file_digest
-from gwodds.pipeline.plan import Batch, Task
+from gwodds.pipeline.plan import SCAN, Batch, ScanBatch, Task
 from gwodds.segments.segment import Window
 from gwodds.segments.spec import SegmentSpec
 
 Planned = tuple[BatchRecord, Batch]
+PlannedScan = tuple[BatchRecord, ScanBatch]
 _IMPORTED = Path("imported")
 
 
@@ -24,8 +25,10 @@ class Store:
 
     def __init__(self, config: Config, priors: Priors, tasks: Mapping[str, Task]) -> None:
         self._outdir, self._size = config.outdir, config.evidence.segments_per_job
-        self._priors = priors
-        self._files = set(self._list(["segments", *(f"evidences/{name}" for name in tasks)]))
+        self._priors, self._stretches_per_job = priors, config.scan.stretches_per_job
+        self._files = set(
+            self._list(["segments", str(SCAN), *(f"evidences/{name}" for name in tasks)])
+        )
         sampled = [f"evidences/{n}" for n, task in tasks.items() if task.hypothesis != GAUSSIAN]
         begun = self._batches_in([*sampled, *(str(WORK / folder) for folder in sampled)])
         built = self._batches_in(["segments"]) - begun
@@ -40,6 +43,13 @@ class Store:
 
     def batches(self, specs: Sequence[SegmentSpec], tasks: Mapping[str, Task]) -> list[Planned]:
         return [(each, self._batch(each, tasks)) for each in cover(specs, self._kept, self._size)]
+
+    def scan_batches(self, specs: Sequence[SegmentSpec]) -> list[PlannedScan]:
+        kept = self._records(self._batches_in([str(SCAN), str(WORK / SCAN)])) if specs else []
+        return [
+            (each, scan_batch(each, self._file(str(SCAN), each)))
+            for each in cover(specs, kept, self._stretches_per_job)
+        ]
 
     def missing_files(self, batches: Iterable[Planned]) -> int:
         return sum(path not in self._files for _, batch in batches for path in batch.files)
@@ -88,6 +98,11 @@ class Store:
             with suppress(CorruptFileError):
                 found.append(read_record(self._outdir, name))
         return found
+
+
+def scan_batch(record: BatchRecord, file: str) -> ScanBatch:
+    seconds = sum(spec.windows[0].end - spec.windows[0].start for spec in record.specs)
+    return ScanBatch(record.name, len(record.specs), seconds, file)
 
 
 def imported_file(

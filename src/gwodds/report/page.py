@@ -56,7 +56,7 @@ def render_page(run: Results, find_segments: Callable[[set[str]], Iterable[Segme
         run=run,
         listed=best_rows(run.rows, MOST_LISTED),
         detailed=detailed,
-        pictured=pictured,
+        pictured=[window for window in pictured if window.name in strain],
         ranked=run.ranking[:ranked],
         strain=strain,
         most_listed=MOST_LISTED,

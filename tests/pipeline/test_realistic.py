@@ -1,0 +1,141 @@
+"""The realistic model, from strain to events.csv. A narrow prior keeps its bank small."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+from pipeline.projects import LAST_STAGES, SCAN_SIGNAL, SCAN_START, SHORT_SCAN, Folder, short_scan
+
+from gwodds import open_run
+from gwodds.cli import main
+from gwodds.errors import InputError
+from gwodds.pipeline import scan_job
+from gwodds.pipeline.job import acquire
+from gwodds.pipeline.project import open_project
+from gwodds.segments.synthetic import write_strain
+
+pytestmark = pytest.mark.slow
+GLITCH, ALONE = SCAN_START + 10.74, SCAN_START + 1016
+CANDIDATES = [
+    {"name": "signal", "gps": SCAN_SIGNAL},
+    {"name": "glitch", "gps": GLITCH},
+    {"name": "alone", "gps": ALONE},
+]
+
+
+@pytest.fixture(scope="session")
+def scanned(tmp_path_factory, worker_id):
+    """Made once for all workers. The last candidate lies in data of H1 alone."""
+    base = tmp_path_factory.getbasetemp()
+    base = base if worker_id == "master" else base.parent
+    folder = Folder(base / "a short scan")
+    with acquire(base / "scanned.lock", wait=True):
+        if not (folder.out / "report.html").exists():
+            write_strain(folder.path, ["H1"], SCAN_START + 1000, 32)
+            short_scan(folder.path, candidates=CANDIDATES).analyse()
+    return folder
+
+
+@pytest.fixture
+def scan(scanned, tmp_path):
+    return scanned.copy(tmp_path / "copy")
+
+
+def test_a_scan_finds_the_signal_and_not_the_glitch(scanned):
+    run = open_run(scanned.out)
+    best, others = run.events.iloc[0], run.events.iloc[1:]
+    assert best.gps == pytest.approx(SCAN_SIGNAL, abs=0.05)
+    assert best.p_astro > 0.99
+    assert others.p_astro.max() < 0.5
+    assert abs(others.gps - GLITCH).min() < 0.1
+    odds = scanned.odds()
+    assert odds["signal"]["ln_odds"] == pytest.approx(best.ln_odds, abs=2)
+    assert odds["glitch"]["p_astro"] < 0.5
+    seconds = json.loads((scanned.out / "odds.json").read_text())["context"]["seconds"]
+    assert (seconds["scanned"], sum(seconds.values())) == (42, 48 + 32)
+
+
+def test_a_candidate_is_scored_in_the_detectors_that_were_observing(scanned):
+    alone = scanned.odds()["alone"]
+    assert "detector-missing" in alone["warning_codes"]
+    assert {name[-2:] for name in alone["ln_bayes_factors"] if name != "signal"} == {"H1"}
+    assert alone["p_astro"] < 0.01
+
+
+def test_a_segment_lacks_the_glitch_beside_it(scanned):
+    project = open_project(scanned.out)
+    segment = next(project.segments("candidates"))
+    (gate, *_) = sorted(segment.noise["H1"].gates, key=lambda each: -each.snr)
+    assert (gate.start + gate.end) / 2 == pytest.approx(GLITCH, abs=0.1)
+    removed = project.subtracted("candidates", segment.name).neighbours["H1"]
+    snr = (4 / segment.duration * sum(abs(removed) ** 2 / segment.psd["H1"])) ** 0.5
+    assert snr == pytest.approx(11, abs=3)
+
+
+def test_the_workflow_gives_the_same_events(scanned, tmp_path):
+    folder = short_scan(tmp_path).take_tables(scanned)
+    folder.run()
+    assert folder.jobs_logged() == {"scan": 1} | LAST_STAGES
+    assert (folder.out / "events.csv").read_text() == (scanned.out / "events.csv").read_text()
+
+
+def test_more_data_cost_their_own_stretches_and_a_failure_loses_no_other(scan, monkeypatch):
+    for offset in (-500, 500):
+        write_strain(scan.path, start=SCAN_START + offset, duration=16, seed=offset + 500)
+    scan.edit(candidates=[])
+    assert scan.jobs_left() == {"scan": 1} | LAST_STAGES
+    real, scanned = scan_job.scan_stretches, []
+
+    def failing_at_first(specs, *arguments):
+        scanned.append(int(specs[0].windows[0].start) - SCAN_START)
+        if len(scanned) == 1:
+            raise FloatingPointError("overflow")
+        return (replace(each, lost_seconds=1.5) for each in real(specs, *arguments))
+
+    monkeypatch.setattr(scan_job, "scan_stretches", failing_at_first)
+    with pytest.raises(InputError, match=f"failed on scan-{SCAN_START - 496}: FloatingPointError"):
+        scan.analyse()
+    assert "FAILED scan" in scan.status(succeeds=False)
+    scan.analyse()
+    assert scanned == [-496, 504, -496]
+    starts = [each.start - SCAN_START for each in open_project(scan.out).stretches()]
+    assert starts == [-496, 4, 504]
+    seconds = json.loads((scan.out / "odds.json").read_text())["context"]["seconds"]
+    assert seconds["scanned"] == 42 + 20 - 3
+    assert seconds["lost under glitches that could not be subtracted"] == 3
+    scan.edit(context={"exclude": [f"scan-{SCAN_START + 504}"]})
+    assert scan.jobs_left() == LAST_STAGES
+
+
+def test_another_project_reuses_the_scan(scanned, tmp_path):
+    folder = Folder(tmp_path).write(
+        SHORT_SCAN | {"candidates": CANDIDATES[:1], "context": {"reuse": str(scanned.out)}}
+    )
+    for path in scanned.path.glob("*.hdf5"):
+        shutil.copy(path, tmp_path)
+    assert "scan" not in folder.take_tables(scanned).analyse()
+    assert folder.odds()["signal"]["ln_odds"] == pytest.approx(scanned.odds()["signal"]["ln_odds"])
+
+
+def test_a_counted_context_takes_the_place_of_the_scan(scan):
+    assert "scan" not in scan.edit(context={"count": 2}).analyse()
+    assert open_run(scan.out).hyper_posterior.count == 2
+    assert scan.odds()["signal"]["p_astro"] > 0.99
+    assert not (scan.out / "events.csv").exists()
+
+
+def test_the_commands_know_a_scan(scan, capsys):
+    def gwodds(command, *words):
+        return main([command, str(scan.config), *map(str, words)])
+
+    assert gwodds("estimate") == 0
+    assert "Scan: 0.012 hours in 1 stretch. Candidates: 3." in capsys.readouterr().out
+    path, event = scan.path / "result.json", open_run(scan.out).events.name[0]
+    assert gwodds("export", "--name", event, "--to", path) == 1
+    assert "add its time to the candidates" in capsys.readouterr().err
+    assert gwodds("export", "--name", "alone", "--hypothesis", "blip-L1", "--to", path) == 1
+    assert "L1 was not observing" in capsys.readouterr().err
+    assert gwodds("export", "--name", "signal", "--to", path) == 0
+    assert gwodds("import", "--name", "signal", "--results", path) == 0
+    assert scan.jobs_left()["evidence"] == 1
