@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from types import FunctionType, MethodType
 from typing import Any
 
@@ -38,6 +39,9 @@ _CALLS_PER_ITERATION = 4000
 """Without a better point after so many, the run has stalled."""
 _REWEIGHTED = 1500
 """Posterior points that get fresh shifts. Their scatter is added to the error."""
+_TILT = 1e-6
+"""Added across the cube where ln L has a plateau, as when every shape parameter is fixed. dynesty
+could not otherwise find a better point."""
 _ROUGH_ERROR = 0.2
 """Asked of importance sampling where it stands in for dynesty: about dynesty's own error."""
 
@@ -94,6 +98,13 @@ class _BulkUniform(InternalSampler):
         raise _StalledError
 
 
+class _WholeCube(_BulkUniform):
+    """The same, from the whole cube."""
+
+    def _uniform_points(self, rng: np.random.Generator) -> Floats:
+        return rng.random((8 * _BATCH, self._bound.ndim))
+
+
 def _logsumexp(a: Sequence[float], b: Sequence[float]) -> float:
     top = max(a)
     return top + math.log(sum(y * math.exp(x - top) for x, y in zip(a, b, strict=True)))
@@ -116,19 +127,36 @@ def _use_quick_sums(sampler: Any) -> None:
         setattr(sampler, name, MethodType(method, sampler))
 
 
+def _tilted(function: BulkLikelihood, points: Floats) -> Floats:
+    return function(points) + _TILT * points[:, 0]
+
+
 def _run(
-    function: BulkLikelihood, dimensions: int, live_points: int, rng: np.random.Generator
+    function: BulkLikelihood,
+    dimensions: int,
+    live_points: int,
+    rng: np.random.Generator,
+    unbounded_calls: int = 0,
 ) -> tuple[Any, float]:
-    """dynesty's results, and how much the unexplored volume might still add to ln Z."""
+    """dynesty's results, and how much the unexplored volume might still add to ln Z.
+
+    With `unbounded_calls`, at most about that many points are drawn, from the whole cube.
+    """
     start = rng.random((live_points, dimensions))
+    values = function(start).copy()
+    if len(set(values[np.isfinite(values)])) < np.isfinite(values).sum():
+        function, values = partial(_tilted, function), values + _TILT * start[:, 0]
+    method = _WholeCube if unbounded_calls else _BulkUniform
     sampler = dynesty.NestedSampler(
         lambda point: function(point[None])[0],
         lambda point: point,
         dimensions,
         nlive=live_points,
-        live_points=[start, start.copy(), function(start).copy()],
-        bound="multi",
-        sample=_BulkUniform(function=function, budget=_CALLS_PER_LIVE_POINT * live_points),
+        live_points=[start, start.copy(), values],
+        bound="none" if unbounded_calls else "multi",
+        sample=method(
+            function=function, budget=unbounded_calls or _CALLS_PER_LIVE_POINT * live_points
+        ),
         enlarge=_ENLARGE,
         update_interval=5.0,
         first_update={"min_ncall": 0, "min_eff": 101},
@@ -157,6 +185,21 @@ def _volume_error(ln_likelihood: Floats, live_points: int, rng: np.random.Genera
         ln_widths = shrinkage - np.cumsum(shrinkage) + np.log(-np.expm1(-shrinkage))
         ln_values.append(ln_sum(ln_likelihood + ln_widths) - ln_sum(ln_widths))
     return float(np.std(ln_values))
+
+
+def nested_in_cube(
+    function: BulkLikelihood,
+    dimensions: int,
+    live_points: int,
+    calls: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """ln Z and its error, for a function that is so nearly flat that it needs no bounds.
+
+    The live points are added after about `calls` draws, and the error allows for their scatter.
+    """
+    results, _ = _run(function, dimensions, live_points, rng, calls)
+    return float(results.logz[-1]), _volume_error(results.logl, live_points, rng)
 
 
 def nested_sample(
