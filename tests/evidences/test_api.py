@@ -41,8 +41,6 @@ def test_the_seed_alone_decides_the_result(sampler):
 @pytest.mark.parametrize(
     "change",
     [
-        {"a_1": Uniform(0, 0.8)},
-        {"lambda_1": 300.0},
         {"ra": 1.0},
         {"dec": Uniform(-np.pi / 2, np.pi / 2)},
         {"theta_jn": bilby.core.prior.Sine(maximum=np.pi / 2)},
@@ -74,7 +72,7 @@ def test_equivalent_priors_give_the_same_evidence():
     [
         ({"hypothesis": "glitch-V1"}, "unknown hypothesis 'glitch-V1'"),
         ({"sampler": "emcee"}, "sampler='emcee'"),
-        ({"approximant": "IMRPhenomXPHM"}, "IMRPhenomXPHM.*full likelihood"),
+        ({"approximant": "IMRPhenomXHM"}, "IMRPhenomXHM.*full likelihood"),
         ({"priors": reference_priors(TRIGGER + 5)}, "outside the data"),
         ({"priors": reference_priors(chi_1=Uniform(0, 2))}, "chi_1 runs from 0 to 2"),
     ],

@@ -4,10 +4,12 @@ import pytest
 from bilby.core.prior import Constraint, Sine, Uniform
 from evidences.problems import TRIGGER, generator, simulated
 
-from gwodds.config.evidence import EvidenceConfig
+from gwodds.config.data import SegmentsConfig
+from gwodds.config.evidence import EvidenceConfig, PriorsConfig
+from gwodds.config.sampling_priors import sampling_priors
 from gwodds.errors import InputError
 from gwodds.evidences.bilby_io import export_result, import_result
-from gwodds.evidences.dispatch import segment_evidences
+from gwodds.evidences.dispatch import check_prior, segment_evidences
 from gwodds.evidences.interferometers import to_segment
 from gwodds.model.hypotheses import Hypothesis
 from gwodds.model.priors import REAL_DATA, prior_dict
@@ -18,9 +20,10 @@ WINDOW = Window("data", TRIGGER - 0.1, TRIGGER + 0.1)
 SETTINGS = EvidenceConfig(samples=50, target_error=0.1)
 
 
-def read(path):
+def read(path, prior=REAL_DATA, bands=None, **segments):
+    priors = {"signal": prior, "glitch": prior}
     return import_result(
-        path, WINDOW, DETECTORS, {"signal": REAL_DATA, "glitch": REAL_DATA}, SETTINGS
+        path, WINDOW, DETECTORS, priors, SETTINGS, SegmentsConfig(**segments), bands
     )
 
 
@@ -45,9 +48,11 @@ def test_an_exported_posterior_opens_in_bilby_and_comes_back(tmp_path, suffix):
     )
 
 
-def bilby_result(tmp_path, detectors=DETECTORS, without=(), **changes):
+def bilby_result(
+    tmp_path, detectors=DETECTORS, without=(), prior=REAL_DATA, options=None, **changes
+):
     """A result with the metadata that bilby's own likelihood writes."""
-    priors = prior_dict(REAL_DATA)
+    priors = bilby.gw.prior.BBHPriorDict(dict(prior_dict(prior)))
     priors["geocent_time"] = Uniform(WINDOW.start, WINDOW.end)
     posterior = bilby.core.result.pd.DataFrame(priors.sample(80))
     priors = bilby.core.prior.PriorDict(
@@ -58,7 +63,7 @@ def bilby_result(tmp_path, detectors=DETECTORS, without=(), **changes):
         label="old", outdir=str(tmp_path), sampler="dynesty", priors=priors, posterior=posterior,
         search_parameter_keys=priors.non_fixed_keys, log_bayes_factor=12.5, log_evidence_err=0.2,
         log_noise_evidence=-3000.0, log_evidence=-2987.5,
-        meta_data={"likelihood": likelihood.meta_data},
+        meta_data={"likelihood": likelihood.meta_data, "command_line_args": options or {}},
     ).save_to_file(extension="hdf5")  # fmt: skip
     return tmp_path / "old_result.hdf5"
 
@@ -90,3 +95,44 @@ def test_a_coherence_test_in_bilby_pipes_coordinates_is_imported(tmp_path, detec
 def test_a_result_under_another_prior_is_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=f"old_result.hdf5: .*{message}"):
         read(bilby_result(tmp_path, **changes))
+
+
+BY_DETECTOR = {"minimum_frequency": "{'H1': 20, 'L1': 30.0, 'waveform': 10}"}
+
+
+@pytest.mark.parametrize(
+    ("options", "ours", "message"),
+    [
+        ({}, {"duration": 8}, "analysed 4 s.*segments.duration: 4"),
+        ({}, {"minimum_frequency": 25}, "minimum_frequency in H1 is 20 Hz"),
+        ({}, {"maximum_frequency": 900}, "maximum_frequency in H1 is 512 Hz"),
+        ({"maximum_frequency": "256"}, {}, "segments.maximum_frequency: 256"),
+        (BY_DETECTOR, {}, "minimum_frequency in L1 is 30 Hz"),
+    ],
+)
+def test_a_result_of_another_band_or_duration_is_refused(tmp_path, options, ours, message):
+    with pytest.raises(InputError, match=message):
+        read(bilby_result(tmp_path, options=options), **ours)
+
+
+def test_a_band_for_each_detector_is_compared_with_the_runs(tmp_path):
+    path = bilby_result(tmp_path, options=BY_DETECTOR)
+    assert read(path, bands={"L1": (30, 500)}).ln_bayes_factor == 12.5
+
+
+@pytest.mark.parametrize(("chirp_masses", "heaviest"), [("12.3, 45", 1000), ("25, 175", 200)])
+def test_a_result_under_a_prior_like_bilby_pipes_is_imported(tmp_path, chirp_masses, heaviest):
+    """Its prior for high masses has a constraint that cuts."""
+    file = tmp_path / "stock.prior"
+    file.write_text(
+        f"chirp_mass = Uniform({chirp_masses}, unit='$M_{{\\odot}}$')\n"
+        "mass_ratio = Uniform(0.125, 1)\n"
+        + "".join(f"mass_{n} = Constraint(1, {heaviest})\na_{n} = Uniform(0, 0.99)\n" for n in "12")
+    )
+    settings = EvidenceConfig(approximant="IMRPhenomXPHM")
+    prior = sampling_priors(PriorsConfig(signal=file), settings, simulated=False)["signal"]
+    check_prior("signal", prior, settings)
+    path = bilby_result(tmp_path, prior=prior, without=["theta_jn"], cos_theta_jn=Uniform(-1, 1))
+    assert read(path, prior).posterior.shape == (50, 15)
+    with pytest.raises(InputError, match=r"prior file as priors\.signal"):
+        read(path)

@@ -63,9 +63,10 @@ class EvidenceConfig(Section):
     candidate_sampler: SamplerName | None = None
     """The sampler for candidates."""
     likelihood: Literal["tuned", "full"] = "tuned"
-    """`full` is bilby's likelihood with dynesty: precession, any LAL approximant, hours a job."""
+    """`full` is bilby's likelihood with dynesty: any prior, any LAL approximant, hours a job."""
     approximant: str = DEFAULT_APPROXIMANT
-    """The LAL waveform model. Under the full likelihood the default is IMRPhenomPv2."""
+    """The LAL waveform model. The tuned likelihood takes IMRPhenomXAS and IMRPhenomD, and the
+    precessing IMRPhenomXPHM and IMRPhenomPv2. The full likelihood's default is IMRPhenomPv2."""
     glitch_families: FamilyEntries = (BINARY.name,)
     """The glitch hypotheses of each detector: `binary`, and any other family's name or the path of
     a `.py` file that defines one."""

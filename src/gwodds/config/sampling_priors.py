@@ -48,7 +48,7 @@ def sampling_prior(
     """The prior of `signal` or of any registered glitch family, in use or not."""
     if family == "signal":
         default = EVERY_MERGER if realistic else TABLE_I if simulated else REAL_DATA
-        if evidence.likelihood == "full" and precesses(evidence.approximant):
+        if evidence.approximant != evidence.aligned_approximant and precesses(evidence.approximant):
             default = changed(default, PRECESSING)
     elif not (default := glitch_family(family).prior):
         default = sampling_prior(

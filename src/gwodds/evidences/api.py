@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from copy import copy
+from dataclasses import replace
 
 from bilby.core.prior import PriorDict
 from bilby.gw.detector import InterferometerList
@@ -10,13 +11,15 @@ from pydantic import ValidationError
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences.dispatch import SamplingPrior, dispatch
-from gwodds.evidences.full import check_full_priors
-from gwodds.evidences.interferometers import to_segment, tuned_segment
+from gwodds.evidences.full import check_full_priors, time_span
+from gwodds.evidences.interferometers import to_segment, tuned_segment, with_data_of
+from gwodds.evidences.prior_names import with_equatorial_sky
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.tuned.prior_checks import tabulate_priors
-from gwodds.model.families import source_family
+from gwodds.evidences.tuned.prior_checks import tabulate_priors, tuned_waveforms
+from gwodds.model.families import is_binary
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis, parse_hypothesis
+from gwodds.segments.conditioning.inspection import checked_segment
 from gwodds.segments.segment import Segment
 
 _DEFAULTS = EvidenceConfig()
@@ -40,14 +43,14 @@ def evidence(
     Parameters
     ----------
     interferometers
-        The data and PSDs, which are taken as they are.
+        The data and PSDs. They are taken as they are, less any frequencies that a filter emptied.
     priors
         The prior of the signal or glitch, with `geocent_time`. It is not changed.
     hypothesis
         `signal`, `gaussian`, or a glitch family and a detector: `glitch-H1`, `sine-gaussian-L1`.
     approximant
         The LAL waveform model. Unlike the config's, its default is IMRPhenomXAS under either
-        likelihood: name a precessing one, such as IMRPhenomPv2, for a prior with tilts.
+        likelihood: name IMRPhenomXPHM or IMRPhenomPv2 for a prior with tilts.
     sampler, likelihood, live_points, target_error, samples
         As the config keys of those names under `evidence`.
     seed
@@ -57,7 +60,7 @@ def evidence(
     -------
     Evidence
         With `ln_bayes_factor` against Gaussian noise, `ln_bayes_factor_error`, `posterior` and
-        `warnings`. Phases are those at 20 Hz.
+        `warnings`. Phases and spins are those at 20 Hz.
 
     Raises
     ------
@@ -72,14 +75,18 @@ def evidence(
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}") from None
-    priors, seed = PriorDict(dict(priors or {})), int(seed)
-    segment = _segment(interferometers, priors, chosen, settings)
+    priors, seed = with_equatorial_sky(priors or {}), int(seed)
+    given = _segment(interferometers, priors, chosen, settings)
+    segment, caveats = checked_segment(given)
+    if segment is not given and settings.is_full(chosen.family):
+        interferometers = with_data_of(interferometers, segment)
     forms = SamplingPrior(
         _PriorText(priors),
         lambda: priors,
-        lambda: tabulate_priors(priors, source_family(chosen.family).waveform_model(approximant)),
+        lambda: tabulate_priors(priors, tuned_waveforms(chosen.family, approximant)),
     )
-    return dispatch(segment, chosen, forms, settings, seed, interferometers=interferometers)[0]
+    (found,) = dispatch(segment, chosen, forms, settings, seed, interferometers=interferometers)
+    return replace(found, warnings=(*found.warnings, *caveats))
 
 
 class _PriorText(Mapping[str, str]):
@@ -109,11 +116,8 @@ def _segment(
         start = interferometers[0].start_time
         return to_segment(interferometers, start, start + interferometers[0].duration)
     if not settings.is_full(hypothesis.family):
-        return tuned_segment(interferometers, priors)
+        return tuned_segment(interferometers, priors, is_binary(hypothesis.family))
     if settings.sampler != "dynesty":
-        raise InputError("the full likelihood is sampled by dynesty alone")
-    if "geocent_time" not in priors:
-        raise InputError("there is no prior on geocent_time")
-    check_full_priors(priors, settings.approximant)
-    time = priors["geocent_time"]
-    return to_segment(interferometers, time.minimum, time.maximum)
+        raise InputError('the full likelihood is sampled by dynesty alone; use sampler="dynesty"')
+    check_full_priors(priors, settings.approximant, interferometers)
+    return to_segment(interferometers, *time_span(priors))

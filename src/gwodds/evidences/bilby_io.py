@@ -1,22 +1,25 @@
 """Evidences as bilby results, and bilby or bilby_pipe results as evidences."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import bilby
 import numpy as np
-from bilby.core.prior import Constraint, Prior, PriorDict, Uniform
+from bilby.core.prior import Constraint, Prior, PriorDict, Sine, Uniform
 
+from gwodds.config.data import SegmentsConfig
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences import notes
+from gwodds.evidences.prior_names import has_quantiles, quantile_function, with_equatorial_sky
 from gwodds.evidences.result import IMPORTED, Evidence
 from gwodds.io.digests import derive_seed
 from gwodds.io.storage import atomic_path, versions
 from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import SIGNAL, Hypothesis, parse_hypothesis
 from gwodds.model.priors import (
-    ISOTROPIC,
     REFERENCE_FREQUENCY,
     PriorText,
     constraint_is_idle,
@@ -25,16 +28,16 @@ from gwodds.model.priors import (
 from gwodds.segments.segment import Window
 
 _PROBES = np.linspace(0, 1, 41)
-_SKY_FRAMES = {
-    "azimuth": ("ra", Uniform(0, 2 * np.pi)),
-    "zenith": ("dec", bilby.core.prior.Sine()),
-    "cos_theta_jn": ("theta_jn", Uniform(-1, 1)),
-}
-"""Other coordinates for isotropic angles: the parameter each replaces, and its isotropic prior."""
+_BAND_TOLERANCE = 0.03
+"""Relative. It lets 512 Hz stand for 500 Hz."""
 _TIME_OFFSET = 0.03  # a detector's own time differs from the geocentre's by up to 21 ms
 _MARGINALISED = (
     "bilby keeps the prior of a marginalised parameter only when it is run with "
     "conversion_function=bilby.gw.conversion.generate_all_bbh_parameters"
+)
+_SAME_PRIOR = (
+    "give the result's prior file as priors.signal, with evidence.approximant: IMRPhenomXPHM if "
+    "its spins have tilts"
 )
 
 
@@ -86,10 +89,13 @@ def import_result(
     detectors: Sequence[str],
     priors: Mapping[str, PriorText],
     settings: EvidenceConfig,
+    segments: SegmentsConfig | None = None,
+    bands: Mapping[str, Sequence[float]] | None = None,
 ) -> Evidence:
     """A result as the evidence of `window`: a signal's if it used every detector, else a glitch's.
 
     It is refused unless it sampled the run's own prior, since the odds would then mean nothing.
+    Its duration and band must be those of `segments`, within any detector's own `bands`.
     """
     if path.suffix in (".pkl", ".pickle"):
         raise InputError(f"{path}: opening a pickle can run code; save the result as JSON or HDF5")
@@ -98,7 +104,10 @@ def import_result(
     except Exception as error:  # bilby passes on whatever its readers raise.
         raise InputError(f"{path} cannot be read as a bilby result: {error}") from error
     try:
-        return _as_evidence(result, window, detectors, priors, settings.samples)
+        evidence = _as_evidence(result, window, detectors, priors, settings.samples)
+        if segments:
+            _compare_data(result.meta_data, segments, bands or {})
+        return evidence
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -119,7 +128,7 @@ def _as_evidence(
     ours = prior_dict(priors[hypothesis.family])
     _compare(_without_time(PriorDict(dict(result.priors)), window), ours)
     posterior = result.posterior
-    names = [n for n in ours if not isinstance(ours[n], Constraint)] + ["geocent_time"]
+    names = [n for n in _by_angle(ours) if n not in ours.constraint_keys] + ["geocent_time"]
     for name in names:
         if name not in posterior:
             raise InputError(
@@ -159,6 +168,41 @@ def _hypothesis(meta_data: Mapping[str, Mapping], detectors: Sequence[str]) -> H
     return SIGNAL if set(used) == set(detectors) else Hypothesis.of(BINARY.key, used[0])
 
 
+def _band_edge(meta_data: Mapping[str, Any], key: str, detector: str) -> float | None:
+    """One end of a detector's band, where a result records it.
+
+    bilby_pipe keeps its option as text: a number, or a mapping of detectors. bilby keeps only the
+    waveform's band.
+    """
+    option = str((meta_data.get("command_line_args") or {}).get(key))
+    own = re.search(rf"{detector}\W*:\W*(\d[\d.]*)", option) or re.fullmatch(r"(\d[\d.]*)", option)
+    value = own[1] if own else (meta_data["likelihood"].get("waveform_arguments") or {}).get(key)
+    return None if value is None else float(value)
+
+
+def _compare_data(
+    meta_data: Mapping[str, Any], segments: SegmentsConfig, bands: Mapping[str, Sequence[float]]
+) -> None:
+    """Refuse another duration or band. A candidate's evidences must all be of the same data."""
+    setting = meta_data["likelihood"]
+    if (duration := setting.get("duration")) and not np.isclose(duration, segments.duration):
+        raise InputError(
+            f"it analysed {duration:g} s, but this run's segments last {segments.duration} s; set "
+            f"segments.duration: {duration:g}"
+        )
+    nyquist = (setting.get("sampling_frequency") or np.inf) / 2
+    for detector in setting["interferometers"]:
+        low, high = bands.get(detector, (0, np.inf))
+        ours = max(low, segments.minimum_frequency), min(high, segments.maximum_frequency)
+        for key, wanted in zip(("minimum_frequency", "maximum_frequency"), ours, strict=True):
+            found = min(_band_edge(meta_data, key, detector) or wanted, nyquist)
+            if abs(found / wanted - 1) > _BAND_TOLERANCE:
+                raise InputError(
+                    f"its {key} in {detector} is {found:g} Hz, but this run's is {wanted:g} Hz; "
+                    f"set segments.{key}: {found:g}, or data.bands for one detector"
+                )
+
+
 def _without_time(priors: PriorDict, window: Window) -> PriorDict:
     """The priors other than that of time, which must be uniform on the window."""
     priors.pop("time_jitter", None)
@@ -186,21 +230,29 @@ def _same(first: Prior, second: Prior) -> bool:
             second.minimum,
             second.maximum,
         )
-    return bool(np.allclose(first.rescale(_PROBES), second.rescale(_PROBES), rtol=2e-3, atol=1e-4))
+    return has_quantiles(second, quantile_function(first, _PROBES))
+
+
+def _by_angle(priors: PriorDict) -> PriorDict:
+    """The same prior, with the sky and any isotropic angle in one set of coordinates."""
+    priors = with_equatorial_sky(priors)
+    for name in ("theta_jn", "tilt_1", "tilt_2"):
+        if f"cos_{name}" in priors and has_quantiles(priors[f"cos_{name}"], 2 * _PROBES - 1):
+            del priors[f"cos_{name}"]
+            priors[name] = Sine()
+    return priors
 
 
 def _compare(theirs: PriorDict, ours: PriorDict) -> None:
     """Refuse any difference. Calibration, which is part of their likelihood, is none."""
-    for name, (replaced, isotropic) in _SKY_FRAMES.items():
-        if name in theirs and name not in ours and _same(theirs[name], isotropic):
-            del theirs[name]
-            theirs[replaced] = prior_dict({replaced: ISOTROPIC[replaced]})[replaced]
+    theirs, ours = _by_angle(theirs), _by_angle(ours)
     for name in sorted({*theirs, *ours}):
-        if name.startswith("recalib_") or (name not in ours and constraint_is_idle(theirs, name)):
+        idle = all(name not in each or constraint_is_idle(each, name) for each in (theirs, ours))
+        if name.startswith("recalib_") or idle:
             continue
         if name not in theirs or name not in ours or not _same(theirs[name], ours[name]):
             fixed = name in theirs and name in ours and theirs[name].is_fixed
             raise InputError(
                 f"its prior on {name} is {theirs.get(name, 'absent')}, but this run's is "
-                f"{ours.get(name, 'absent')}" + (f"; {_MARGINALISED}" if fixed else "")
+                f"{ours.get(name, 'absent')}" + f"; {_MARGINALISED if fixed else _SAME_PRIOR}"
             )

@@ -12,6 +12,7 @@ import numpy as np
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
+from gwodds.evidences.precessing.parameters import is_precessing
 from gwodds.evidences.result import NOT_OBSERVING, Evidence
 from gwodds.io.digests import digest
 from gwodds.model.families import source_family
@@ -79,6 +80,10 @@ def dispatch(
             )
             for each in segment.windows
         ]
+    elif is_precessing(settings, hypothesis.family):
+        from gwodds.evidences.precessing.engine import precessing_evidences
+
+        found = precessing_evidences(segment, hypothesis, prior.tables(), settings, seed)
     else:
         from gwodds.evidences.tuned.sampling import tuned_evidences
 
@@ -99,11 +104,9 @@ def check_prior(family: str, prior: PriorText, settings: EvidenceConfig) -> None
 
         check = partial(check_full_priors, approximant=settings.approximant)
     else:
-        from gwodds.evidences.tuned.prior_checks import check_priors
+        from gwodds.evidences.tuned.prior_checks import check_priors, tuned_waveforms
 
-        check = partial(
-            check_priors, family=source_family(family).waveform_model(settings.approximant)
-        )
+        check = partial(check_priors, family=tuned_waveforms(family, settings.approximant))
     try:
         check(prior_dict(prior))
     except InputError as error:
@@ -125,6 +128,10 @@ def write_tables(path: Path, family: str, prior: PriorText, search: "Grid | None
         tables = prepare_search(family, tables, search)
     if getattr(source_family(family), "smooth", True):
         compile_kernels(family, tables)
+    if "a_1" in tables.quantiles:
+        from gwodds.evidences.precessing.engine import compile_precessing_kernels
+
+        compile_precessing_kernels(tables)
     prior_tables.write_tables(path, tables)
 
 
@@ -171,9 +178,7 @@ def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) 
 
 
 def _build_tables(family: str, prior: PriorText) -> "Tables":
-    from gwodds.evidences.tuned.prior_checks import tabulate_priors
-    from gwodds.model.families.binary import DEFAULT_APPROXIMANT
+    from gwodds.evidences.tuned.prior_checks import tabulate_priors, tuned_waveforms
 
-    return tabulate_priors(
-        prior_dict(prior), source_family(family).waveform_model(DEFAULT_APPROXIMANT)
-    )
+    # The most general model: a prior's tables are the same for all that can honour it.
+    return tabulate_priors(prior_dict(prior), tuned_waveforms(family, "IMRPhenomXPHM"))

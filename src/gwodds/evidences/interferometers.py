@@ -1,6 +1,7 @@
 """Between bilby's interferometers and priors, and a segment with its tables."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 
 import numpy as np
 from bilby.core.prior import PriorDict
@@ -9,11 +10,14 @@ from bilby.gw.detector.calibration import Recalibrate
 
 from gwodds.errors import InputError
 from gwodds.evidences.tuned.geometry import location_and_tensor
-from gwodds.evidences.tuned.prior_checks import tabulate_priors, time_window
+from gwodds.evidences.tuned.prior_checks import tabulate_priors, time_window, tuned_waveforms
 from gwodds.evidences.tuned.prior_tables import Tables
-from gwodds.model.families import source_family
+from gwodds.model.families import is_binary
 from gwodds.model.hypotheses import DETECTORS, Hypothesis
 from gwodds.segments.segment import Segment, Window
+
+_IGNORED = 1e12
+"""A PSD this many times its least value gives a frequency no say."""
 
 
 def to_segment(interferometers: Sequence[Interferometer], start: float, end: float) -> Segment:
@@ -47,28 +51,43 @@ def to_segment(interferometers: Sequence[Interferometer], start: float, end: flo
     )
 
 
+def _set_data(interferometer: Interferometer, segment: Segment) -> None:
+    interferometer.set_strain_data_from_frequency_domain_strain(
+        np.array(segment.strain[interferometer.name], complex),
+        sampling_frequency=segment.sampling_frequency,
+        duration=segment.duration,
+        start_time=segment.start_time,
+    )
+    psd = segment.psd[interferometer.name]
+    # bilby interpolates a PSD, which an infinite or huge value would spoil for its neighbours.
+    interferometer.power_spectral_density = PowerSpectralDensity(
+        frequency_array=segment.frequencies,
+        psd_array=np.minimum(psd, _IGNORED * psd[segment.in_band].min()),
+    )
+
+
 def to_interferometers(segment: Segment, detectors: Sequence[str]) -> InterferometerList:
     interferometers = InterferometerList(list(detectors))
     for each in interferometers:
         each.minimum_frequency = segment.minimum_frequency
         each.maximum_frequency = segment.maximum_frequency
-        each.set_strain_data_from_frequency_domain_strain(
-            np.array(segment.strain[each.name], complex),
-            sampling_frequency=segment.sampling_frequency,
-            duration=segment.duration,
-            start_time=segment.start_time,
-        )
-        psd = segment.psd[each.name]
-        # bilby interpolates a PSD, which an infinite value would spoil for its neighbours.
-        each.power_spectral_density = PowerSpectralDensity(
-            frequency_array=segment.frequencies, psd_array=np.minimum(psd, 1e12 * psd.min())
-        )
+        _set_data(each, segment)
     return interferometers
 
 
-def tuned_segment(interferometers: Sequence[Interferometer], priors: PriorDict) -> Segment:
+def with_data_of(interferometers: Sequence[Interferometer], segment: Segment) -> InterferometerList:
+    """Copies that keep their geometry and calibration, but hold the segment's strain and PSDs."""
+    copies = InterferometerList([deepcopy(each) for each in interferometers])
+    for each in copies:
+        _set_data(each, segment)
+    return copies
+
+
+def tuned_segment(
+    interferometers: Sequence[Interferometer], priors: PriorDict, binary: bool = True
+) -> Segment:
     """The segment of the prior's window, if the tuned likelihood can honour the detectors."""
-    segment = to_segment(interferometers, *time_window(priors))
+    segment = to_segment(interferometers, *time_window(priors, binary))
     for each in interferometers:
         moved = not np.allclose(each.detector_tensor, location_and_tensor(each.name)[1], atol=1e-5)
         if moved or type(each.calibration_model) is not Recalibrate:
@@ -85,5 +104,6 @@ def tuned_inputs(
     hypothesis: Hypothesis,
     approximant: str,
 ) -> tuple[Segment, Tables]:
-    waveforms = source_family(hypothesis.family).waveform_model(approximant)
-    return tuned_segment(interferometers, priors), tabulate_priors(priors, waveforms)
+    waveforms = tuned_waveforms(hypothesis.family, approximant)
+    segment = tuned_segment(interferometers, priors, is_binary(hypothesis.family))
+    return segment, tabulate_priors(priors, waveforms)
