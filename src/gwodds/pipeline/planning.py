@@ -163,8 +163,10 @@ def _tasks(
     for hypothesis in hypotheses(config.detectors, config.glitch_families):
         family, tables = hypothesis.family, None
         if hypothesis != GAUSSIAN and not config.evidence.is_full(family):
-            own = f"tables/{family}-{keys.tables_key(family, priors)}.h5"
-            tables = search[family] if searched.get(family) == priors[family] else own
+            key = keys.tables_key(family, priors)
+            key = keys.search_tables_key(config, family, priors) if search else key
+            same = searched.get(family) == priors[family]
+            tables = search[family] if same else f"tables/{family}-{key}.h5"
         task = Task(hypothesis, "exact" if hypothesis == GAUSSIAN else sampler, tables)
         tasks[f"{hypothesis.name}-{keys.evidence_key(config, priors, hypothesis, sampler)}"] = task
     return tasks

@@ -52,11 +52,12 @@ def build_tables(project: Project, output: str) -> None:
 
     plan, path = project.plan, project.outdir / output
     family = plan.tables[output]
-    if output not in plan.search_tables.values():
+    if not plan.search_tables:
         return write_tables(path, family, plan.priors[family])
     from gwodds.segments.conditioning.stretch import view_grid
 
-    prior = priors_of(searching(plan.config))[family]
+    searched = output in plan.search_tables.values()
+    prior = (priors_of(searching(plan.config)) if searched else plan.priors)[family]
     write_tables(path, family, prior, search=view_grid(plan.config, 16))
 
 
