@@ -5,7 +5,15 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from pipeline.projects import LAST_STAGES, SCAN_SIGNAL, SCAN_START, SHORT_SCAN, Folder, short_scan
+from pipeline.projects import (
+    LAST_STAGES,
+    SCAN_SIGNAL,
+    SCAN_START,
+    SHORT_SCAN,
+    Folder,
+    job_counts,
+    short_scan,
+)
 
 from gwodds import open_run
 from gwodds.cli import main
@@ -74,9 +82,8 @@ def test_a_segment_lacks_the_glitch_beside_it(scanned):
 
 
 def test_the_workflow_gives_the_same_events(scanned, tmp_path):
-    folder = short_scan(tmp_path).take_tables(scanned)
-    folder.run()
-    assert folder.jobs_logged() == {"scan": 1} | LAST_STAGES
+    folder = short_scan(tmp_path)
+    assert job_counts(folder.run()) == {"search_tables": 1, "scan": 1} | LAST_STAGES
     assert (folder.out / "events.csv").read_text() == (scanned.out / "events.csv").read_text()
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gwodds.errors import InputError
 from gwodds.pipeline.costs import job_cost, tried_beyond
+from gwodds.pipeline.job import log_file
 from gwodds.pipeline.launch import PACKAGE, Launch
 from gwodds.pipeline.machine import disk_trouble, naming_trouble
 from gwodds.pipeline.plan import ODDS_CSV, ODDS_JSON, REPORT, finished_markers

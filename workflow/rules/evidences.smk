@@ -22,6 +22,25 @@ rule tables:
         "exec {params.command:q} {params.plan:q} {output.tables:q} >{log:q} 2>&1"
 
 
+SEARCH_TABLES = [] if launch.download else launch.plan.search_files()
+
+# Most of a glitch family's job would be its imports, so a fresh run makes them all in one.
+if SEARCH_TABLES and not any((launch.outdir / path).exists() for path in SEARCH_TABLES):
+
+    use rule tables as search_tables with:
+        output:
+            tables=SEARCH_TABLES,
+        log:
+            str(log_file(SEARCH_TABLES[0])),
+        resources:
+            mem_mb=request("mem_mb", SEARCH_TABLES[0]),
+            runtime=request("runtime", SEARCH_TABLES[0]),
+        message:
+            "Placing the bank and building the tables"
+
+    ruleorder: search_tables > tables
+
+
 rule evidence:
     """Sample one hypothesis on one batch of segments."""
     input:

@@ -51,7 +51,15 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     evidences: dict[str, Evidence] = {}
     for path in paths:
         detectors = spec.detectors or config.detectors
-        read = bilby_io.import_result(path, window, detectors, plan.priors, config.evidence)
+        read = bilby_io.import_result(
+            path,
+            window,
+            detectors,
+            plan.priors,
+            config.evidence,
+            config.segments,
+            config.data.bands,
+        )
         if read.hypothesis in evidences:
             raise InputError(f"{path} is a second result for {read.hypothesis}")
         evidences[read.hypothesis] = read

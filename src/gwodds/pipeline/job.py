@@ -51,14 +51,17 @@ def run_job(stage: Stage, project: Project, output: str) -> None:
 
 
 def run_script(stage: Stage) -> None:
-    """A job of the workflow, which is called as `SCRIPT PLAN OUTPUT` from the `outdir`."""
-    plan_file, output = sys.argv[1:]
+    """A job of the workflow, which is called as `SCRIPT PLAN OUTPUT …` from the `outdir`."""
+    plan_file, *outputs = sys.argv[1:]
+    output = outputs[0]
     gc.set_threshold(100_000)  # A seventh of a short job is spent searching imports for cycles.
     for number in (signal.SIGTERM, signal.SIGINT):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda number, _: _stop(output, number))
     try:
-        run_job(stage, Project(Path.cwd(), read_plan(Path(plan_file))), output)
+        project = Project(Path.cwd(), read_plan(Path(plan_file)))
+        for output in outputs:
+            run_job(stage, project, output)
     except InputError as error:
         sys.exit(str(error))
     except KeyboardInterrupt:
