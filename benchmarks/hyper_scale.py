@@ -1,10 +1,14 @@
 """Time and memory of gathering, hyper-inference and the odds, against the amount of context.
 
     python benchmarks/hyper_scale.py [SEGMENTS ...]        default: 10000 100000
+    python benchmarks/hyper_scale.py --scan [HOURS ...]    default: 1 720
 
 Synthetic evidences with 500 samples each are written to a temporary folder (12 kB a segment).
 Each size is then analysed in a fresh process on one core, which gathers twice as the workflow does.
 The paper's glitch fractions make half of all evidences matter, which is the costly case.
+
+With `--scan`, the realistic model is fitted to a toy scan of about 1,700 rows an hour, with four
+glitch families. Six hours are stored, and read again at later times for as long as is asked.
 """
 
 import os
@@ -22,18 +26,24 @@ from pathlib import Path
 
 import numpy as np
 
+from gwodds.checks.predictive import predictive_checks
 from gwodds.evidences.result import read_evidences, write_evidences
+from gwodds.evidences.stretch_file import ScannedStretch, read_stretches, write_stretches
 from gwodds.odds.scoring import score
+from gwodds.population import realistic
 from gwodds.population.context import make_context
 from gwodds.population.gather import Batch, gather
 from gwodds.population.hyper_posterior import fit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from population.synthetic import table_i_batch, toy_config
+from population.toy_scan import START, Truth, scan_config, toy_scan
 
 CONFIG = toy_config()
 COLUMNS = CONFIG.population.sample_columns
 PER_FILE = 500
+SCAN = scan_config(("binary", "sine_gaussian", "blip", "scattering"))
+STORED_HOURS = 6
 
 
 def store(folder: Path, segments: int) -> None:
@@ -77,7 +87,56 @@ def analyse(folder: Path, segments: int) -> None:
     print(f"    Monte Carlo shift: {posterior.diagnostics.posterior_shift:.2f} σ", flush=True)
 
 
+def store_scan(path: Path) -> None:
+    rates = {"blip-H1": 1, "blip-L1": 1, "scattering-L1": lambda t: 20.0 * (t % 1800 < 60)}
+    write_stretches(path, toy_scan(SCAN, Truth(30, rates), 3600 * STORED_HOURS, seed=0)[0])
+
+
+def stored_scan(path: Path, hours: int) -> Iterator[ScannedStretch]:
+    for lap in range(0, hours, STORED_HOURS):
+        for each in read_stretches(path):
+            if each.start - START + 3600 * lap >= 3600 * hours:
+                return
+            names = [f"{name}-{lap}" for name in each.table.names]
+            table = replace(each.table, names=names, time=each.table.time + 3600 * lap)
+            yield replace(
+                each, start=each.start + 3600 * lap, end=each.end + 3600 * lap, table=table
+            )
+
+
+def analyse_scan(path: Path, hours: int) -> None:
+    marks = [time.process_time()]
+    context = realistic.scan_context(SCAN, stored_scan(path, hours))
+    marks.append(time.process_time())
+    posterior = fit(context)
+    marks.append(time.process_time())
+    score(context, posterior)
+    marks.append(time.process_time())
+    predictive_checks(context, posterior)
+    marks.append(time.process_time())
+
+    gathering, inference, odds, checks = np.diff(marks)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(
+        f"{hours} hours, {len(context.windows)} rows, CPU seconds: context {gathering:.1f}, "
+        f"hyper-inference {inference:.1f}, odds {odds:.1f}, checks {checks:.1f}, in all "
+        f"{marks[-1]:.0f}; peak memory {peak:.0f} MB",
+        flush=True,
+    )
+
+
+def main_scan(hours: list[int]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        store_scan(path := Path(folder) / "scan.h5")
+        for each in hours:
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                pool.apply(analyse_scan, (path, each))
+
+
 def main() -> None:
+    if sys.argv[1:2] == ["--scan"]:
+        main_scan([int(each) for each in sys.argv[2:]] or [1, 720])
+        return
     sizes = [int(each) for each in sys.argv[1:]] or [10_000, 100_000]
     if any(size <= 0 or size % PER_FILE for size in sizes):
         sys.exit(f"sizes must be multiples of {PER_FILE}")

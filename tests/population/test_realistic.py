@@ -213,6 +213,10 @@ def test_the_fast_likelihood_is_eq_12_with_idle_windows_and_absent_detectors():
     found = np.concatenate([terms.ln_odds for terms in likelihood.blocks(windows)])
     assert found == pytest.approx(np.array(expected), abs=1e-8)
     assert ln_likelihood(model, windows, points) == pytest.approx(total, abs=1e-6)
+    drawn = windows.stands_for > 1
+    taken, left = windows.only(drawn), windows.without(drawn)
+    assert taken.idle["H1"] + taken.stands_for.sum() == drawn.sum() > 0
+    assert sum(ln_likelihood(model, each, points) for each in (taken, left)) == pytest.approx(total)
 
 
 def test_a_signal_under_a_glitch_is_found_and_everything_is_stored(tmp_path):

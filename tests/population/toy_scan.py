@@ -66,6 +66,8 @@ class Truth:
     """By hypothesis and parameter, the range of quantiles that its glitches fill."""
     together: float = 0.0
     """The share of H1's blips that L1 sees too."""
+    repeated: float = 0.0
+    """The share of them that another follows after 0.8 s."""
 
 
 def toy_scan(config, truth, seconds, seed, *, stretch=300, drawn=0.02, samples=16, detectors=None):
@@ -112,6 +114,9 @@ def _contents(hypotheses, truth, times, rng):
         )
         holds[each] = ~holds[signal] & (mark >= 0) & (mark < fraction)
         mark -= fraction
+    if truth.repeated:
+        first = next(each for each in glitches if each.family == "blip")
+        holds[first] |= np.roll(holds[first] & (rng.random(len(times)) < truth.repeated), 4)
     if truth.together:
         first, second = (each for each in glitches if each.family == "blip")
         holds[second] |= holds[first] & (rng.random(len(times)) < truth.together)

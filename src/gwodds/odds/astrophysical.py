@@ -70,7 +70,7 @@ def _given(
     for row, name in enumerate(candidates.names):
         window = context.predicted(candidates.subset([row]))
         sharing = context.sharing(window)
-        left_out = windows.subset(sharing)
+        left_out = windows.only(sharing)
         draws = Draws(points, stage.draws.ln_weights - ln_likelihood(model, left_out, points))
         integrals = next(integrate(likelihood, draws, window))
         # With a known peak the stored draws cover the tails already, and new ones gain less.

@@ -36,6 +36,10 @@ class Context:
         return self.echo_of == UNCLUSTERED
 
     @property
+    def counted_windows(self) -> Windows:
+        return self.windows if self.counted.all() else self.windows.subset(self.counted)
+
+    @property
     def count(self) -> int:
         """Of the windows that the hyper-likelihood covers."""
         return int(self.counted.sum())

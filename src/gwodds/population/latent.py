@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gwodds.arrays import Floats
+from gwodds.model.hypotheses import SIGNAL
 from gwodds.population.axis import Axis
 from gwodds.population.context import Context
 from gwodds.population.hyper_likelihood import Likelihood
@@ -24,33 +25,43 @@ class Membership:
     probability: Floats
     """That a window holds it, given the window's data."""
     by_parameter: Mapping[str, Floats]
-    """That a window holds it with the parameter in each bin (columns)."""
+    """That a window holds it with the parameter in each bin (columns).
+
+    A population that reaches below the least SNR has none: its bins are not equally probable.
+    """
     edges: Mapping[str, Floats]
     """Of the bins, which have equal probability under the population."""
+    alone: Floats
+    """That a window holds it and, if it is a glitch, no signal."""
 
 
 def memberships(
     context: Context, posterior: HyperPosterior, rng: np.random.Generator, bins: int
 ) -> dict[str, Membership]:
     """Each hypothesis's share of each window, at one draw from the hyper-posterior."""
-    model, windows = context.model, context.windows.subset(context.counted)
+    model, windows = context.model, context.counted_windows
     point = posterior.draws.resample(1, rng)
     likelihood = Likelihood(model, point)
     probabilities = {each.name: np.zeros(len(windows)) for each in model.hypotheses}
+    alone = {name: np.zeros(len(windows)) for name in probabilities} if windows.overlaps else {}
     for terms in likelihood.blocks(windows):
         for name, probability in terms.probabilities().items():
             probabilities[name][terms.rows] = probability[:, 0]
+        for name, share in terms.glitch_shares().items() if alone else ():
+            alone[name][terms.rows] = (1 - probabilities[SIGNAL.name][terms.rows]) * share[:, 0]
+    alone = probabilities | alone | {SIGNAL.name: probabilities[SIGNAL.name]}
 
     found = {}
     for name, probability in probabilities.items():
         by_parameter, edges = {}, {}
-        for parameter in (population := model.populations.get(name, {})):
+        population = {} if name in model.counted else model.populations.get(name, {})
+        for parameter in population:
             edges[parameter], shares = _histograms(
                 population, parameter, model.values(point), windows.samples[name], bins
             )
             by_parameter[parameter] = probability[:, None] * shares
         fraction = float(likelihood.fractions[name][0])
-        found[name] = Membership(fraction, probability, by_parameter, edges)
+        found[name] = Membership(fraction, probability, by_parameter, edges, alone[name])
     return found
 
 
@@ -83,7 +94,7 @@ def conditional_ln_odds(
     context: Context, posterior: HyperPosterior, rng: np.random.Generator, draws: int
 ) -> Floats:
     """The odds of each counted window (columns) if Λ were known to be a posterior draw (rows)."""
-    windows = context.windows.subset(context.counted)
+    windows = context.counted_windows
     ln_odds = np.empty((draws, len(windows)))
     for terms in Likelihood(context.model, posterior.draws.resample(draws, rng)).blocks(windows):
         ln_odds[:, terms.rows] = terms.ln_odds.T

@@ -48,6 +48,7 @@ def ln_prior(parameter: str, text: str, values: Floats) -> Floats:
     return np.log(np.maximum(prior.prob(inside), _LEAST_DENSITY))
 
 
+@cache
 def varies(parameter: str, text: str) -> bool:
     """Whether `text` is a prior of finite width, and neither a fixed value nor a constraint."""
     prior = bilby_prior(parameter, text)
@@ -172,7 +173,8 @@ class MergerWeights:
                     "let priors.signal sample all four, and remove population.signal"
                 )
             chi_1, chi_2 = aligned_spins(samples)
-            found = self.own_density({**samples, "chi_1": chi_1, "chi_2": chi_2}) - ln_sampled
+            found: Floats = self.own_density({**samples, "chi_1": chi_1, "chi_2": chi_2})
+            found = found - ln_sampled
         else:
             found = self.mergers.ln_source_density(
                 samples, masses=masses, spins=ln_spins is not None

@@ -82,18 +82,20 @@ def usable(column: Column, hypothesis: str, names: Sequence[str]) -> Column:
     with np.errstate(invalid="ignore"):
         ln_b = np.logaddexp(column.ln_b, column.ln_compound)
     kept = ln_b != -np.inf
-    sample_rows = np.repeat(np.arange(len(kept)), column.counts)
+    spoilt = np.zeros(len(kept), bool)
+    for each in column.samples.values():
+        if np.isnan(each.sum()):
+            spoilt[np.repeat(np.arange(len(kept)), column.counts)[np.isnan(each)]] = True
     faults = {
         "the Bayes factor or its error is not finite": ~np.isfinite(ln_b + column.error),
         "there are no posterior samples to weight by the population": column.counts == 0,
-        "some posterior samples are NaN": np.isin(
-            np.arange(len(kept)), sample_rows[np.any(np.isnan(list(column.samples.values())), 0)]
-        ),
+        "some posterior samples are NaN": spoilt,
     }
     for fault, found in faults.items():
         if (found := found & kept).any():
             raise InputError(f"{names[column.rows[found.argmax()]]}, {hypothesis}: {fault}")
-    samples = {name: each[kept[sample_rows]] for name, each in column.samples.items()}
+    chosen = slice(None) if kept.all() else np.repeat(kept, column.counts)
+    samples = {name: each[chosen] for name, each in column.samples.items()}
     numbers = (each[kept] for each in (column.rows, ln_b, column.error, column.snr))
     return Column(*numbers, np.full(kept.sum(), -np.inf), column.counts[kept], samples)  # type: ignore[call-arg]
 

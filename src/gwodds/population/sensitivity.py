@@ -17,6 +17,8 @@ from gwodds.population.merger_weights import DISTANCE, MergerWeights, prior_draw
 
 _LOG2_BINARIES, _LOG2_DIRECTIONS, _DISTANCES = 11, 3, 48
 """Quasi-random binaries, directions for each, and cells of distance. They give a volume to 2%."""
+_POWER = 0.4
+"""The cells are even in this power of the distance."""
 _FREQUENCY_EDGES = np.geomspace(5, 2048, 129)
 
 
@@ -44,9 +46,8 @@ class Sensitivity:
     def __init__(self, weights: MergerWeights) -> None:
         self.binaries, allowed = prior_draws(weights.prior, _LOG2_BINARIES)
         distance = bilby_prior(DISTANCE, weights.prior[DISTANCE])
-        self._edges = (
-            np.linspace(distance.minimum**0.4, distance.maximum**0.4, _DISTANCES + 1) ** 2.5
-        )
+        self._even = np.linspace(distance.minimum**_POWER, distance.maximum**_POWER, _DISTANCES + 1)
+        self._edges = self._even ** (1 / _POWER)
         self.distances = (self._edges[:-1] + self._edges[1:]) / 2
         masses = np.diff(np.append(0, distance.cdf(self._edges[1:])))
         grid = {name: np.repeat(each, len(masses)) for name, each in self.binaries.items()}
@@ -78,12 +79,13 @@ class Sensitivity:
         """Of the mergers whose optimal network SNR is at least `least_snr`."""
         if not least_snr:
             return float(self.mergers.sum())
-        farthest = np.clip(reach / least_snr, self._edges[0], self._edges[-1])
-        cell = np.minimum(np.searchsorted(self._edges, farthest, "right"), len(self.distances)) - 1
-        low, high = self._edges[cell] ** 3, self._edges[cell + 1] ** 3
-        rows = np.arange(len(reach))[:, None]
-        partly = self.mergers[rows, cell] * (farthest**3 - low) / (high - low)
-        return float((self._nearer[rows, cell] + partly).mean(axis=1).sum())
+        farthest = np.clip(reach / least_snr, self._edges[0], self._edges[-1]).astype(np.float32)
+        place = (farthest**_POWER - float(self._even[0])) / float(self._even[1] - self._even[0])
+        cell, cubes = np.clip(place.astype(int), 0, _DISTANCES - 1), self._edges**3
+        inside = (farthest * farthest * farthest - cubes[cell]) / np.diff(cubes)[cell]
+        cell += _DISTANCES * np.arange(len(reach))[:, None]
+        nearer = self._nearer.take(cell) + self.mergers.take(cell) * inside
+        return float(nearer.sum() / reach.shape[1])
 
     def seen(self, reach: Floats, least_snr: float, count: int) -> dict[str, Floats]:
         """Equally weighted mergers above `least_snr`."""

@@ -144,9 +144,20 @@ class Windows:
             **mapped,
         )
 
+    def only(self, chosen: Booleans) -> "Windows":
+        """Some windows alone. Any others that they stood for are taken off as idle ones."""
+        found = self.subset(chosen)
+        if found.stands_for is None:
+            return found
+        everywhere = np.ones(len(found), bool)
+        seen = {name: found.observing.get(name, everywhere) for name in self.idle}
+        return replace(found, idle={k: float((1 - found.stands_for) @ v) for k, v in seen.items()})
+
     def without(self, chosen: Booleans) -> "Windows":
-        """All the other windows, with the idle ones."""
-        return replace(self.subset(~chosen), idle=self.idle)
+        """All but `only(chosen)`."""
+        taken = self.only(chosen).idle
+        idle = {name: each - taken.get(name, 0.0) for name, each in self.idle.items()}
+        return replace(self.subset(~chosen), idle=idle)
 
 
 # The stored fields.
