@@ -28,6 +28,7 @@ _MOST_TRIGGERS = 2**18
 _SAMPLES_PER_CYCLE = 2
 """Of z(t), at the templates' bandwidth: a peak of SNR 6 is then summed to 2%."""
 _AT_ONCE = 128
+_NOTHING = 30.0
 _STEPS, _DIFFERENCE = 12, 1e-4
 _TAILS, _WIDENING = 4, 1.25
 """The degrees of freedom of the t distribution that is drawn from, and its scale over the fit's."""
@@ -69,9 +70,14 @@ class Peak:
 
 
 class BurstSearch:
-    """One family under its prior, on one grid. Glitches below `least_snr` are left out."""
+    """One family under its prior, on one grid. Glitches below `least_snr` are left out.
 
-    def __init__(self, family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0) -> None:
+    Its bank has at least `fewest` templates.
+    """
+
+    def __init__(
+        self, family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0, fewest: int = WIDTH
+    ) -> None:
         self.family, self._grid = family, grid
         self._quantiles = np.array([tables.quantiles[name] for name in family.shape_parameters])
         self._prior = tables.amplitudes.intrinsic.prior._replace(least_snr=least_snr)
@@ -79,7 +85,7 @@ class BurstSearch:
             dict(zip(family.shape_parameters, self._quantiles[:, end], strict=True))
             for end in (0, -1)
         )
-        size = 2 ** int(np.ceil(np.log2(max(family.pilot_size(lowest, highest), 4 * WIDTH))))
+        size = 2 ** int(np.ceil(np.log2(max(family.pilot_size(lowest, highest), fewest))))
         self.points = (tables.sobol[:size, : len(self._quantiles)] + 0.5) / 2**30
         self._band = grid.frequencies[grid.in_band]
         self._rho = np.append(np.arange(0, 12, 0.05), np.geomspace(12, 0.9 * self._prior.top, 200))
@@ -231,7 +237,7 @@ class BurstSearch:
             drawn, ln_drawn, z = self._around(view, detector, window, peak, root, counts[0], rng)
             triggers, ln_parts = triggers[beyond], ln_parts[beyond]
             places, rho = places[beyond], rho[beyond]
-        ln_parts = np.append(ln_parts, self._ln_below(window))
+        ln_parts = np.append(ln_parts, self._ln_below(window) - (0 if least else _NOTHING))
         places = np.vstack([places, [*rng.random(len(self._quantiles)), window.start - view.start]])
         rho = np.append(rho, 0)
         top = ln_parts.max()

@@ -35,9 +35,10 @@ from gwodds.segments.whitened import Grid
 
 _DRAWS, _PAIRINGS = 256, 32
 """Samples of each part at each anchor, and the random ways in which they are combined."""
-_MOST_ANCHORS = 6
-_LOCATING = 0.2
-"""The error of the evidences that only find the anchors."""
+_TEMPLATES = 1024
+_FEWEST_ANCHORS, _MOST_ANCHORS = 4, 8
+_ENTANGLED = 0.2
+"""The error from which a few draws carry the sum, and others like them may have been missed."""
 _BURST_SEARCHES: dict[tuple[str, Grid, bytes], BurstSearch] = {}
 
 
@@ -54,7 +55,9 @@ def _burst_search(family: str, tables: Tables, grid: Grid) -> BurstSearch:
     key = family, grid, np.hstack([*tables.quantiles.values(), *prior]).tobytes()
     if key not in _BURST_SEARCHES:
         _BURST_SEARCHES.clear()
-        _BURST_SEARCHES[key] = BurstSearch(cast(Burst, glitch_family(family)), tables, grid)
+        _BURST_SEARCHES[key] = BurstSearch(
+            cast(Burst, glitch_family(family)), tables, grid, fewest=_TEMPLATES
+        )
     return _BURST_SEARCHES[key]
 
 
@@ -143,8 +146,8 @@ def joint_evidence(
     parts = [SIGNAL, *(Hypothesis(glitches=(each,)) for each in hypothesis.glitches)]
     rng = np.random.default_rng(derive_seed(seed, window.name, hypothesis.name))
 
-    def posterior(part: Hypothesis, subtracted: Spectra, error: float) -> _Posterior:
-        changes = {"samples": _DRAWS, "target_error": error, "sampler": "importance"}
+    def posterior(part: Hypothesis, subtracted: Spectra) -> _Posterior:
+        changes = {"samples": _DRAWS, "sampler": "importance"}
         own, own_seed = settings.model_copy(update=changes), int(rng.integers(2**31))
         data, prior = view.minus(subtracted), tables(part.family)
         if is_binary(part.family):
@@ -158,22 +161,25 @@ def joint_evidence(
         ln_b = fit.estimate(window.end - window.start).ln_b
         return _Posterior(ln_b, fit.error, fit.samples, waveforms, subtracted)
 
-    def from_signal(signal: Spectra, error: float) -> list[_Posterior]:
-        glitches = [posterior(part, signal, error) for part in parts[1:]]
-        return [posterior(SIGNAL, _sum([each.mean for each in glitches]), error), *glitches]
+    def glitches_given(signal: Spectra) -> list[_Posterior]:
+        return [posterior(part, signal) for part in parts[1:]]
+
+    def from_signal(signal: Spectra) -> list[_Posterior]:
+        glitches = glitches_given(signal)
+        return [posterior(SIGNAL, _sum([each.mean for each in glitches])), *glitches]
 
     # Either the signal has first claim on the data, or the glitches have.
-    starts = posterior(SIGNAL, {}, _LOCATING).mean, from_signal({}, _LOCATING)[0].mean
-    anchors = [from_signal(each, settings.target_error) for each in starts]
+    alone = posterior(SIGNAL, {})
+    anchors = [[alone, *glitches_given(alone.mean)], from_signal({})]
     while True:
         ln_weights, error = _weigh(anchors, rng)
         signals = [each[0] for each in anchors]
-        if error < 2 * settings.target_error or len(anchors) == _MOST_ANCHORS:
+        settled = error < 2 * settings.target_error and len(anchors) >= _FEWEST_ANCHORS
+        if settled or len(anchors) == _MOST_ANCHORS:
             break
         # The draw of the highest weight lies where the anchors are thinnest.
         anchor, row = divmod(int(np.argmax(ln_weights)), _DRAWS)
-        signal = {name: each[row] for name, each in signals[anchor].waveforms.items()}
-        anchors.append(from_signal(signal, settings.target_error))
+        anchors.append(from_signal({k: each[row] for k, each in signals[anchor].waveforms.items()}))
     shares = normalised(ln_weights).reshape(len(anchors), -1).sum(axis=1)
     inherited = np.linalg.norm(shares[:, None] * [[each.error for each in a] for a in anchors])
     rows = weighted_samples(ln_weights, settings.samples, rng)
@@ -186,7 +192,7 @@ def joint_evidence(
         _as_evidence(segment, window, hypothesis, fit, seed, clock),
         approximant=settings.approximant,
         effective_samples=effective_size(ln_weights),
-        warnings=(notes.ENTANGLED,) * (error > _LOCATING),
+        warnings=(notes.ENTANGLED,) * (error > _ENTANGLED),
     )
 
 

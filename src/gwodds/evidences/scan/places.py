@@ -10,7 +10,8 @@ and ĝ to the joint peak, where the mean is near 1 and is easy to estimate.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from gwodds.evidences.scan.binary_waveforms import binary_waveforms
 from gwodds.evidences.scan.bursts import BurstSearch
 from gwodds.evidences.scan.fits import Fit
 from gwodds.evidences.scan.pursuit import (
+    LN_COMPANION_RATE,
     LN_GLITCH_RATE,
     Component,
     ln_companions,
@@ -35,6 +37,9 @@ from gwodds.segments.segment import Window
 LN_SIGNAL_RATE = np.log(1e-3)
 """Per second. It decides what is subtracted, and not the odds. It is generous, since a signal that
 is left in disturbs its neighbours more than a glitch that is taken for one."""
+_LN_MIMIC_RATE = LN_COMPANION_RATE - np.log(10)
+"""Per second, of a glitch's component that has a binary's shape: a tenth of another family's.
+Without it, whatever the other families miss of a glitch could be nothing but a signal."""
 _WORTH_A_TURN = 3.0
 """The ln of a signal's integral from which it may have changed the fit of a glitch."""
 _COMPETITIVE = 10.0
@@ -70,11 +75,19 @@ class Explanation:
     fit: Fit
     signal: Spectra
     components: Sequence[Component] = ()
+    mimics: Mapping[Hypothesis, float] = field(default_factory=dict)
+    """The ln integral of each of its glitches with a binary-shaped component for the signal."""
 
     @property
     def ln_odds(self) -> float:
         """Against Gaussian noise, at the rates that decide what is subtracted."""
         return self.fit.ln_typical + LN_SIGNAL_RATE + len(self.hypothesis.glitches) * LN_GLITCH_RATE
+
+
+class _Search(NamedTuple):
+    fit: Fit
+    ln_scores: Floats
+    in_one_detector: Callable[[str, int, np.random.Generator], Fit]
 
 
 @dataclass(eq=False)
@@ -138,6 +151,9 @@ class Place:
             # A glitch that only a signal's fit has brought out must compete without it too.
             for name in _by_detector(each.components).keys() - by_detector.keys():
                 self._score_bursts(name, self._pursue(self.data, name))
+        for each in filter(None, found):
+            for lead, value in each.mimics.items():
+                self.ln_compound[lead] = max(self.ln_compound.get(lead, -np.inf), value)
         return max([alone, *filter(None, found)], key=lambda each: each.ln_odds)
 
     def _pursue(self, view: View, detector: str) -> list[Component]:
@@ -182,13 +198,14 @@ class Place:
             self.fits[Hypothesis.of(BINARY.key, name)] = fit
         return ln_scores
 
-    def _signal(self, view: View, ln_scores: Floats | None) -> tuple[Fit, Floats]:
+    def _signal(self, view: View, ln_scores: Floats | None) -> _Search:
         search = self.searches.signals
         likelihood = search.likelihood(view, self.window)
         if ln_scores is None:
             ln_scores = search.surveyed(likelihood, self.first_pass, self.rng)
         arguments = self.effort, self.ln_normalisation, self.rng
-        return search.evidence(likelihood, ln_scores, *arguments)[0], ln_scores
+        fit, members = search.evidence(likelihood, ln_scores, *arguments)
+        return _Search(fit, ln_scores, partial(search.in_one_detector, likelihood, members))
 
     def _waveforms(self, fit: Fit) -> dict[str, Complexes]:
         samples = {name: each[:_WAVEFORMS] for name, each in fit.samples.items()}
@@ -200,7 +217,7 @@ class Place:
     def _from_glitches(self, components: Sequence[Component]) -> Explanation | None:
         """Look for a signal in the data less some of the components."""
         known = self.first_pass if len(components) == len(self.components) else None
-        fit, ln_scores = self._signal(self.data.minus(total(components, self.data)), known)
+        fit, ln_scores, _ = self._signal(self.data.minus(total(components, self.data)), known)
         if fit.ln_typical > _WORTH_A_TURN:
             return self._from_signal(self._mean(fit), ln_scores)
         # So faint a signal leaves the glitches as they were fitted without it.
@@ -217,7 +234,7 @@ class Place:
             if not components:
                 return None
             glitches = total(components, self.data)
-            fit, _ = self._signal(self.data.minus(glitches), ln_scores)
+            fit, _, in_one_detector = self._signal(self.data.minus(glitches), ln_scores)
             waveforms = self._waveforms(fit)
             signal = {name: each.mean(axis=0) for name, each in waveforms.items()}
             if (
@@ -225,17 +242,20 @@ class Place:
                 < _SETTLED
             ):
                 break
-        leads, ln_glitches, drawn = [], 0.0, {}
+        leads, ln_glitches, drawn, mimics = [], 0.0, {}, {}
         for name, own in _by_detector(components).items():
             search = next(each for each in self.searches.bursts if each.family.key == own[0].family)
             lead = self._burst(search, view, name)
             leads.append(Glitch(own[0].family, name))
             ln_glitches += lead.ln_integral + ln_companions(own)
+            mimics[Hypothesis(glitches=(leads[-1],))] = (
+                lead.ln_integral + ln_companions(own) + np.vdot(before[name], glitches[name]).real
+            ) + (in_one_detector(name, 4, self.rng).ln_typical + _LN_MIMIC_RATE)
             drawn[name] = search.waveforms(view, name, lead, self.rng)
             drawn[name] = drawn[name] + (glitches[name] - drawn[name].mean(axis=0))
         ln_glitches += ln_coupling(before, waveforms, glitches, drawn)
         return Explanation(
-            Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), signal, components
+            Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), signal, components, mimics
         )
 
     def pieces(self, explanation: Explanation, others: Sequence[Component]) -> list[Component]:

@@ -178,7 +178,7 @@ class Burst(GlitchFamily):
         shape = {name: source[name] for name in self.shape_parameters}
         positive = observation.frequencies > 0
         spectrum = self.spectrum(observation.frequencies[positive], **shape)
-        white = np.zeros(len(whitening), spectrum.dtype)
+        white = np.zeros(len(whitening), np.result_type(spectrum, float))
         white[positive] = spectrum * whitening[positive]
         if not (norm := np.linalg.norm(white)) > 0:
             shown = ", ".join(f"{name} = {value:g}" for name, value in shape.items())
