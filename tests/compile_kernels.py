@@ -1,11 +1,15 @@
-"""Fill numba's cache on disk, which takes a minute or two after a change to the kernels."""
+"""Fill numba's cache on disk, which takes a few minutes after a change to the kernels."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gwodds.evidences.dispatch import write_tables
-from gwodds.model.priors import TABLE_I
+from gwodds.model.families import glitch_family
+from gwodds.model.priors import PRECESSING, TABLE_I, changed
+from gwodds.segments.whitened import Grid
 
 with TemporaryDirectory() as folder:
-    for family in ("signal", "glitch"):
-        write_tables(Path(folder, f"{family}.h5"), family, TABLE_I)
+    path = Path(folder, "tables.h5")
+    write_tables(path, "signal", changed(TABLE_I, PRECESSING))
+    write_tables(path, "glitch", TABLE_I)
+    write_tables(path, "blip", glitch_family("blip").prior, Grid(16, 1024, 20.0, 500.0))

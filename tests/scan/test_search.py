@@ -74,7 +74,7 @@ def test_a_signal_is_found_under_a_glitch(lag):
     rows = loud_rows(scan(stretch(24, 2, transients)).table)
     (time, found), *others = sorted(rows, key=lambda row: -signal_lead(row[1]))
     assert time == pytest.approx(15 + lag, abs=0.03)
-    assert signal_lead(found) > 20
+    assert signal_lead(found) > np.log(1e5)  # Even odds at the real rate of mergers.
     assert leader(found) == ("signal" if lag > 0.5 else "signal+blip-L1")
     assert all(signal_lead(each) < 0 for _, each in others)
 

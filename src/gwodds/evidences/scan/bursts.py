@@ -109,8 +109,9 @@ class BurstSearch:
         parameters = self.parameters(self.points)
         probes = np.abs(self._shapes(parameters[:256])) ** 2
         beyond = np.cumsum(probes[:, ::-1], axis=1) / (probes.sum(axis=1, keepdims=True) + 1e-300)
-        bins = max(int(np.sum(beyond.max(axis=0) > 0.01)), 64)
-        oversampling = _SAMPLES_PER_CYCLE if self.family.smooth else 0.9
+        # A wide-band glitch's faint tail counts once it is whitened. An arch ends at its height.
+        lost, oversampling = (1e-7, _SAMPLES_PER_CYCLE) if self.family.smooth else (0.01, 0.9)
+        bins = max(int(np.sum(beyond.max(axis=0) > lost)), 64)
         plan = bank_filter.transform(2 ** int(np.ceil(np.log2(oversampling * bins))))
         bins = min(bins, len(plan.places))
         bank = aligned(len(parameters) // WIDTH, bins, 2)

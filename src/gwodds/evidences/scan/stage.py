@@ -73,12 +73,6 @@ def prepare_search(family: str, tables: Tables, grid: Grid) -> Tables:
     return replace(tables, bank=place_bank(space), floored=floored)
 
 
-def condition_segments(specs: Iterable[SegmentSpec], config: Config) -> Iterator[Segment]:
-    """Real segments, whitened as a scan's stretches are, with nothing taken out."""
-    conditioner = StretchConditioner(config, view_grid(config))
-    return (conditioner.condition(spec).segment(spec) for spec in specs)
-
-
 @dataclass(frozen=True, eq=False)
 class Isolated:
     """A segment without the glitches outside its window, and what is known of those inside."""
