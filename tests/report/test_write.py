@@ -109,9 +109,7 @@ def written(run, folder):
     write_findings(folder / "checks.h5", run.findings)
     run = replace(run, findings=read_findings(folder / "checks.h5"))
     terminal = write_tables(folder, run)
-    page = render_page(
-        run, lambda wanted: [noise_segment(run.config, Window(n, 2, 2.2)) for n in wanted]
-    )
+    page = render_page(run)
     document = json.loads((folder / "odds.json").read_text(), parse_constant=pytest.fail)
     with (folder / "odds.csv").open(encoding="utf-8", newline="") as file:
         lines = list(csv.DictReader(file))

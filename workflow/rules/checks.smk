@@ -9,6 +9,8 @@ rule checks:
         odds=lambda wildcards: plan().odds,
         evidences=lambda wildcards: plan().evidence_files("candidates"),
         segments=lambda wildcards: plan().segment_files(),
+        scan=lambda wildcards: plan().scan_files(),
+        tables=lambda wildcards: ancient(plan().search_files()),
     output:
         checks=CHECKS,
     log:

@@ -30,8 +30,6 @@ rule report:
     input:
         results=ODDS_JSON,
         checks=lambda wildcards: plan().checks,
-        segments=lambda wildcards: plan().segment_files(),
-        tables=lambda wildcards: ancient(plan().search_files()),
     output:
         page=REPORT,
     log:

@@ -1,4 +1,10 @@
 """Stage 5: whether the model fits the context, and whether each answer can be trusted."""
 
-MOST_TRIED_BEYOND = 20
-"""The best real candidates whose evidence is also computed beyond the prior, twice each."""
+MOST_DETAILED = 20
+"""The best candidates, which get a picture and a look beyond the prior."""
+MOST_RANKED = 100
+"""The context's best transients, which odds.json lists."""
+MOST_PICTURED = 5
+"""Of those, the ones that get a picture."""
+LEAST_NOTABLE = 0.01
+"""The p_astro below which the verdict is noise, and a scan's event gets no masses or picture."""

@@ -4,25 +4,25 @@ One outside the prior may leave too weak a trace inside it for its posterior to 
 the evidence just beyond the edges in chirp mass is computed too.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from gwodds.arrays import Floats
 from gwodds.caveats import Caveat
 from gwodds.config.evidence import EvidenceConfig
-from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import Evidence
-from gwodds.model.hypotheses import SIGNAL
-from gwodds.model.priors import prior_dict
+from gwodds.model.hypotheses import GAUSSIAN, SIGNAL
+from gwodds.odds.odds_file import CandidateOdds
+from gwodds.population.hyperpriors import bilby_prior
 from gwodds.segments.segment import Segment
 
 _REACH = 1.5
-_LIGHTEST = 4.0
-"""Lighter binaries need more templates than a quick look can afford."""
+_LIGHTEST, _HEAVIEST = 5.0, 200.0
+"""The realistic model's default range. Lighter binaries need more templates than a quick look can
+afford. Heavier ones are so short that those at the edge fit them, and the posterior piles up."""
+_LEAST_REACH = 1.02
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,22 @@ class Beyond:
     snr: float
 
 
-def beyond_the_prior(segment: Segment, signal: Evidence) -> Iterator[Beyond]:
+def beyond_the_prior(
+    segment: Segment, signal: Evidence, heaviest: float = np.inf
+) -> Iterator[Beyond]:
     """A rough look past each edge, by a factor of 1.5, in the window of a tuned `signal`."""
-    if signal.likelihood != "tuned":
+    if signal.likelihood != "tuned" or "chirp_mass" not in signal.prior:
         return
-    masses = prior_dict({"chirp_mass": signal.prior["chirp_mass"]})["chirp_mass"]
+    masses = bilby_prior("chirp_mass", signal.prior["chirp_mass"])
     low, high = masses.minimum, masses.maximum
     settings = EvidenceConfig(approximant=signal.approximant, target_error=0.3, live_points=50)
-    for side, edge, other in (("lower", low, low / _REACH), ("upper", high, high * _REACH)):
-        if not (low < high < np.inf and other >= _LIGHTEST):
+    lowest, highest = max(low / _REACH, _LIGHTEST), min(high * _REACH, heaviest)
+    sides = ("lower", low, lowest, low / lowest), ("upper", high, highest, highest / high)
+    for side, edge, other, reach in sides:
+        if not (low < high < np.inf and reach > _LEAST_REACH and edge >= _LIGHTEST):
             continue
+        from gwodds.evidences.dispatch import segment_evidences
+
         uniform = f"Uniform(minimum={min(edge, other)}, maximum={max(edge, other)})"
         prior = {**signal.prior, "chirp_mass": uniform}
         found = segment_evidences(segment, SIGNAL, prior, None, settings, "importance", 0, None)
@@ -87,11 +93,10 @@ def edge_warnings(signal: Evidence) -> Iterator[str]:
     """A warning for each edge of the prior, other than a physical limit, that cuts a peak."""
     if signal.ln_bayes_factor < VISIBLE_LN_B:
         return
-    priors = _priors(tuple(signal.prior.items()))
     for parameter, limits in _PHYSICAL_RANGES.items():
-        if parameter not in signal.samples or parameter not in priors:
+        if parameter not in signal.samples or parameter not in signal.prior:
             continue
-        prior = priors[parameter]
+        prior = bilby_prior(parameter, signal.prior[parameter])
         for side, edge in (("lower", prior.minimum), ("upper", prior.maximum)):
             movable = limits[0] < edge < limits[1] and prior.minimum < prior.maximum
             if movable and piles_up(signal.samples[parameter], edge, prior.cdf):
@@ -104,9 +109,17 @@ def edge_warnings(signal: Evidence) -> Iterator[str]:
     yield from _window_warnings(signal)
 
 
-def beyond_warnings(segment: Segment, signal: Evidence) -> Iterator[str]:
+def explained_by_glitch(odds: CandidateOdds) -> bool:
+    """Whether a glitch in one detector is the competitor, and fits better than any signal alone."""
+    competitor, ln_b = next(iter(odds.noise_shares)), odds.ln_bayes_factors
+    return competitor != GAUSSIAN.name and ln_b.get(competitor, -np.inf) > ln_b[SIGNAL.name]
+
+
+def beyond_warnings(
+    segment: Segment, signal: Evidence, *, within_default: bool = False
+) -> Iterator[str]:
     """As `edge_warnings`, for a source so far out that noise hides its trace inside the prior."""
-    for found in beyond_the_prior(segment, signal):
+    for found in beyond_the_prior(segment, signal, _HEAVIEST if within_default else np.inf):
         if found.ln_bayes_factor > max(signal.ln_bayes_factor, 0) + VISIBLE_LN_B:
             yield Caveat(
                 "beyond-prior",
@@ -130,8 +143,3 @@ def _window_warnings(signal: Evidence) -> Iterator[str]:
                 f"The signal posterior of geocent_time piles up at the prior's edge, the {side} of "
                 "the window. The transient may lie outside it: check the candidate's time.",
             )
-
-
-@cache
-def _priors(text: tuple[tuple[str, str], ...]) -> Mapping[str, Any]:
-    return prior_dict(dict(text))

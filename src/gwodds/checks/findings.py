@@ -1,7 +1,7 @@
 """What the checks found, and their file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from gwodds.caveats import codes, with_codes
 from gwodds.checks.gaussianity import Gaussianity
 from gwodds.checks.predictive import Check, Comparison, Predictive
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
+from gwodds.population.survey import Searched
 
 _KIND = "checks"
 _NOISE_COLUMNS = ("variance", "excess_kurtosis", "p_value")
@@ -47,6 +48,68 @@ class Sensitivity(NamedTuple):
     bns_range: float
 
 
+class Neighbour(NamedTuple):
+    """A glitch, or one component of it, that was taken out of a candidate's data."""
+
+    detector: str
+    time: float
+    """In seconds from the window's centre."""
+    snr: float
+    inpainted: bool
+    """Or else a waveform was subtracted."""
+
+
+class Trace(NamedTuple):
+    """One detector's whitened time series. The sum of a waveform's squares is its SNR squared."""
+
+    band: tuple[float, float]
+    data: Floats
+    """With nothing subtracted."""
+    glitches: Floats
+    signal: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    """The strain around one transient, and what was fitted to it."""
+
+    start: float
+    """In seconds from the window's centre."""
+    rate: float
+    window: float
+    traces: Mapping[str, Trace]
+    rival: bool = False
+    """Whether the signal was fitted in the place of the glitches, and not beside them."""
+
+
+@dataclass(frozen=True)
+class EventFindings:
+    """What the posterior of one of a scan's events shows."""
+
+    snr: float
+    source_frame: Mapping[str, Interval]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """What a scan searched, and the glitches that it met."""
+
+    searched: Searched
+    spans: Floats
+    """The GPS start and end (columns) of each unbroken run of data."""
+    counts: Mapping[str, int]
+    """Of the probable glitches, by hypothesis."""
+    glitches: Mapping[str, Floats]
+    """Their GPS times and SNRs (columns), less those that others would hide in a picture."""
+
+    def searched_before(self, times: Floats) -> Floats:
+        """The seconds of data before each GPS time."""
+        ends = np.cumsum(np.diff(self.spans))
+        starts = np.append(0, ends[:-1])
+        return np.interp(times, self.spans.ravel(), np.column_stack([starts, ends]).ravel())
+
+
 @dataclass(frozen=True)
 class CandidateFindings:
     """What a candidate's own data and posteriors show."""
@@ -64,6 +127,11 @@ class CandidateFindings:
     detectors: Mapping[str, Sensitivity]
     blind: bool
     """Whether its data may have been unable to show a signal."""
+    chirp_mass_range: tuple[float, float]
+    """Of the signals that it was tested for, in the detector frame."""
+    source_frame: Mapping[str, Interval]
+    """What it is if it is a signal. Empty if its data say nothing of that."""
+    neighbours: tuple[Neighbour, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +146,13 @@ class Findings:
     """The samplers' warnings in the context, by window."""
     warnings: tuple[str, ...]
     """About the run as a whole, with those of the hyper-posterior and the odds."""
+    chirp_mass_range: tuple[float, float]
+    """Of the signals that the context was tested for."""
+    portraits: Mapping[str, Portrait] = field(default_factory=dict)
+    """Of the best candidates and the best of a scan's other transients, by window."""
+    events: Mapping[str, EventFindings] = field(default_factory=dict)
+    coverage: Coverage | None = None
+    """With `events`, of the realistic model's scan."""
 
 
 def write_findings(path: Path, findings: Findings) -> None:
@@ -92,6 +167,13 @@ def write_findings(path: Path, findings: Findings) -> None:
         for each in findings.noise:
             for column in _NOISE_COLUMNS:
                 put_array(noise.require_group(each.detector), column, getattr(each, column))
+        put_json(file, "chirp_mass_range", findings.chirp_mass_range)
+        put_json(file, "events", {k: _event(v) for k, v in findings.events.items()})
+        portraits = file.create_group("portraits", track_order=True)
+        for name, portrait in findings.portraits.items():
+            _put_portrait(portraits.create_group(name), portrait)
+        if findings.coverage:
+            _put_coverage(file.create_group("coverage"), findings.coverage)
 
 
 def read_findings(path: Path) -> Findings:
@@ -103,6 +185,10 @@ def read_findings(path: Path) -> Findings:
             tuple(_read_noise(*item) for item in file["noise"].items()),
             {name: with_codes(*pair) for name, pair in get_json(file, "window_warnings").items()},
             with_codes(*get_json(file, "warnings")),
+            tuple(get_json(file, "chirp_mass_range")),
+            {name: _get_portrait(group) for name, group in file["portraits"].items()},
+            {name: _read_event(*each) for name, each in get_json(file, "events").items()},
+            _get_coverage(file["coverage"]) if "coverage" in file else None,
         )
 
 
@@ -117,6 +203,9 @@ def _candidate(found: CandidateFindings) -> dict[str, Any]:
         "truth": found.truth,
         "detectors": dict(found.detectors),
         "blind": found.blind,
+        "chirp_mass_range": found.chirp_mass_range,
+        "source_frame": dict(found.source_frame),
+        "neighbours": found.neighbours,
     }
 
 
@@ -126,12 +215,55 @@ def _read_candidate(stored: Mapping[str, Any]) -> CandidateFindings:
         warnings=with_codes(*stored["warnings"]),
         similar_glitches=stored["similar_glitches"],
         snr=stored["snr"],
-        source={name: Interval(*values) for name, values in stored["source"].items()},
+        source=_intervals(stored["source"]),
         source_classes=stored["source_classes"],
         truth=tuple(Truth(*each) for each in stored["truth"]),
         detectors={name: Sensitivity(*values) for name, values in stored["detectors"].items()},
         blind=stored["blind"],
+        chirp_mass_range=tuple(stored["chirp_mass_range"]),
+        source_frame=_intervals(stored["source_frame"]),
+        neighbours=tuple(Neighbour(*each) for each in stored["neighbours"]),
     )
+
+
+def _intervals(stored: Mapping[str, list[float]]) -> dict[str, Interval]:
+    return {name: Interval(*values) for name, values in stored.items()}
+
+
+def _event(found: EventFindings) -> list[Any]:
+    return [found.snr, dict(found.source_frame), [found.warnings, codes(found.warnings)]]
+
+
+def _read_event(snr: float, source_frame: Any, warnings: Any) -> EventFindings:
+    return EventFindings(snr, _intervals(source_frame), with_codes(*warnings))
+
+
+def _put_portrait(group: h5py.Group, portrait: Portrait) -> None:
+    bands = {name: trace.band for name, trace in portrait.traces.items()}
+    put_json(
+        group, "layout", [portrait.start, portrait.rate, portrait.window, bands, portrait.rival]
+    )
+    for name, trace in portrait.traces.items():
+        put_array(group, name, trace[1:])
+
+
+def _get_portrait(group: h5py.Group) -> Portrait:
+    start, rate, window, bands, rival = get_json(group, "layout")
+    traces = {name: Trace(tuple(band), *group[name][()]) for name, band in bands.items()}
+    return Portrait(start, rate, window, traces, rival)
+
+
+def _put_coverage(group: h5py.Group, coverage: Coverage) -> None:
+    put_json(group, "totals", [asdict(coverage.searched), dict(coverage.counts)])
+    put_array(group, "spans", coverage.spans)
+    for name, glitches in coverage.glitches.items():
+        put_array(group, f"glitches/{name}", glitches)
+
+
+def _get_coverage(group: h5py.Group) -> Coverage:
+    searched, counts = get_json(group, "totals")
+    glitches = {name: group[f"glitches/{name}"][()] for name in counts}
+    return Coverage(Searched(**searched), group["spans"][()], counts, glitches)
 
 
 def _check(check: Check) -> list[Any]:

@@ -8,6 +8,7 @@ from scipy.stats import binom
 
 from gwodds.arrays import Floats
 from gwodds.caveats import Caveat
+from gwodds.evidences.stretch_file import StretchSummary
 from gwodds.segments.segment_file import SegmentRecord
 
 SEGMENT_LEVEL = 0.01
@@ -19,7 +20,7 @@ _RUN_LEVEL = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Gaussianity:
-    """One detector's whitened noise, with an entry for each quiet context segment."""
+    """One detector's whitened noise, with an entry for each quiet segment or each stretch."""
 
     detector: str
     variance: Floats
@@ -45,7 +46,7 @@ class Gaussianity:
             "not-gaussian",
             f"The whitened context of {self.detector} is not Gaussian: its median variance is "
             f"{np.median(self.variance):.2f}, and {self.failures} of {len(self.variance)} quiet "
-            "segments fail a test of normality. The PSD may not describe the data, which biases "
+            "pieces fail a test of normality. The PSD may not describe the data, which biases "
             "every ln B.",
         )
 
@@ -58,4 +59,13 @@ def whitened_context(records: Iterable[SegmentRecord], loud: Collection[str]) ->
             for detector, noise in record.noise.items():
                 values = noise.variance, noise.excess_kurtosis, noise.p_value
                 found.setdefault(detector, []).append(values)
+    return [Gaussianity(detector, *np.transpose(rows)) for detector, rows in found.items()]
+
+
+def whitened_stretches(stretches: Iterable[StretchSummary]) -> list[Gaussianity]:
+    """By detector, over a piece of each stretch of a scan, once its transients were taken out."""
+    found: dict[str, list[tuple[float, float, float]]] = {}
+    for stretch in stretches:
+        for detector, values in stretch.whitened.items():
+            found.setdefault(detector, []).append(values)
     return [Gaussianity(detector, *np.transpose(rows)) for detector, rows in found.items()]

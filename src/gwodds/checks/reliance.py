@@ -3,15 +3,34 @@
 import math
 from collections.abc import Iterator
 
-from gwodds.caveats import Caveat
+from gwodds.caveats import Caveat, as_caveat
 from gwodds.odds.odds_file import CandidateOdds
 
 _UNDECIDED = math.log(99)
+_HARMLESS = {
+    "sampler-handed-over", "sampler-would-stall", "sampler-missed-peak", "rough-signal-evidence",
+}  # fmt: skip
+"""Another sampler gave the evidence, or it is that of a signal which glitches far outdo."""
 
 
 def odds_warnings(odds: CandidateOdds) -> tuple[str, ...]:
     """All the warnings that follow from the odds alone."""
     return tuple(dict.fromkeys((*odds.warnings, *reliance_warnings(odds))))
+
+
+def pertinent_warnings(odds: CandidateOdds) -> tuple[str, ...]:
+    """As `odds_warnings`, less those that cannot unsettle a settled verdict."""
+    if not is_settled(odds):
+        return odds_warnings(odds)
+    return tuple(each for each in odds.warnings if as_caveat(each).code not in _HARMLESS)
+
+
+def is_settled(odds: CandidateOdds) -> bool:
+    """Whether the verdict is `astrophysical` or `noise`, and would stay so with any more context,
+    all the hyper-priors' shifts and three times the numerical error together."""
+    margin = odds.prior_shift + 3 * odds.ln_odds_error
+    reach = odds.ln_odds, *odds.ln_odds_range
+    return min(reach) - margin > _UNDECIDED or max(reach) + margin < -_UNDECIDED
 
 
 def reliance_warnings(odds: CandidateOdds) -> Iterator[str]:

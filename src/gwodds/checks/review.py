@@ -1,29 +1,64 @@
-"""The checks stage: put a run's model and each of its candidates through every check."""
+"""The checks stage: put a run's model, its candidates and its best events through every check."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
-from gwodds.checks import MOST_TRIED_BEYOND
-from gwodds.checks.edges import VISIBLE_LN_B, beyond_warnings, edge_warnings
-from gwodds.checks.findings import CandidateFindings, Findings, Sensitivity, Truth, interval
-from gwodds.checks.gaussianity import whitened_context
+from gwodds.checks import LEAST_NOTABLE, MOST_DETAILED, MOST_PICTURED, MOST_RANKED
+from gwodds.checks.edges import VISIBLE_LN_B, beyond_warnings, edge_warnings, explained_by_glitch
+from gwodds.checks.findings import (
+    CandidateFindings,
+    EventFindings,
+    Findings,
+    Interval,
+    Neighbour,
+    Portrait,
+    Sensitivity,
+    Truth,
+    interval,
+)
+from gwodds.checks.gaussianity import whitened_context, whitened_stretches
+from gwodds.checks.portraits import NO_GLITCHES, portrait
 from gwodds.checks.predictive import predictive_checks
-from gwodds.checks.reliance import odds_warnings
-from gwodds.checks.similarity import extrapolation_warnings, gate_warnings, similar_glitches
-from gwodds.checks.source_classes import source_classes
+from gwodds.checks.reliance import is_settled, odds_warnings, pertinent_warnings
+from gwodds.checks.similarity import (
+    extrapolation_warnings,
+    gate_warnings,
+    neighbour_warnings,
+    similar_glitches,
+)
+from gwodds.checks.source import as_evidence, source_classes, source_frame
+from gwodds.checks.timeline import coverage
+from gwodds.evidences.isolated_file import Subtracted
 from gwodds.evidences.result import Evidence
+from gwodds.evidences.stretch_file import StretchSummary
+from gwodds.evidences.window_table import Estimate, WindowTable
 from gwodds.model.hypotheses import SIGNAL, Hypothesis
-from gwodds.odds.odds_file import Odds
+from gwodds.model.priors import PriorText
+from gwodds.odds.odds_file import CandidateOdds, Odds
 from gwodds.population.context import Context
 from gwodds.population.gather import Batch, gather
 from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.realistic import SAME_TRANSIENT, RealisticContext, gather_candidates
 from gwodds.population.windows import Windows
 from gwodds.segments.conditioning.ranges import blindness, detector_ranges
 from gwodds.segments.segment import Segment
 from gwodds.segments.segment_file import SegmentRecord
+from gwodds.segments.selection.mass_range import MassRange
 
 _SOURCE_PARAMETERS = ("chirp_mass", "mass_ratio", "luminosity_distance")
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What can be looked up of a scan's transients, each by its name and GPS time."""
+
+    strain: Callable[[str, float], tuple[Segment, Subtracted] | None]
+    """None if the data are no longer there."""
+    estimates: Callable[[str, float], Mapping[str, Estimate]] = field(default=lambda *_: {})
+    stretches: Iterable[StretchSummary] = ()
 
 
 def review(
@@ -35,52 +70,113 @@ def review(
     candidate_segments: Iterable[Segment],
     context_records: Iterable[SegmentRecord],
     simulated: bool,
+    candidate_overlaps: Iterable[WindowTable] = (),
+    candidate_glitches: Callable[[str], Subtracted] = lambda _: NO_GLITCHES,
+    scan: Scan | None = None,
 ) -> Findings:
     """Each iterable is read once. Simulated sources lie inside the prior, in sound data."""
-    windows = context.windows
-    predictive = predictive_checks(context, posterior)
-    loud = np.max(list(windows.ln_b.values()), axis=0) > VISIBLE_LN_B
-    noise = whitened_context(context_records, set(windows.subset(loud).names))
-    warnings = (
-        *predictive.warnings,
-        *(each.warning for each in noise if not each.passed),
-        *odds.warnings,
-        *posterior.warnings,
-    )
-    candidates = _candidates(context, odds, candidate_evidences, candidate_segments, simulated)
-    return Findings(dict(candidates), predictive, tuple(noise), windows.warnings, warnings)
-
-
-def _candidates(
-    context: Context,
-    odds: Odds,
-    evidences: Iterable[Batch],
-    segments: Iterable[Segment],
-    simulated: bool,
-) -> Iterator[tuple[str, CandidateFindings]]:
-    """The evidences and the segments are of the same windows, in the same order."""
-    scored = {each.name: each for each in odds.candidates}
-    best = sorted(scored, key=lambda name: -scored[name].ln_odds)[:MOST_TRIED_BEYOND]
-    for (signal, gathered), segment in zip(_each_window(context, evidences), segments, strict=True):
-        name, samples = signal.name, signal.samples
-        window = next(each for each in segment.windows if each.name == name)
-        similar = similar_glitches(context, odds.context, gathered, scored[name].left_out)
-        blind = None if simulated else blindness(segment, window)
-        warnings = (
-            *([blind] if blind else ()),
-            *(beyond_warnings(segment, signal) if name in best and not simulated else ()),
-            *edge_warnings(signal),
-            *gate_warnings(segment),
-            *extrapolation_warnings(similar),
-            *odds_warnings(scored[name]),
+    windows, predictive = context.windows, predictive_checks(context, posterior)
+    reviewer = _Reviewer(context, odds, simulated)
+    estimates = {
+        name: table.estimates(row)
+        for table in candidate_overlaps
+        for row, name in enumerate(table.names)
+    }
+    candidates = {
+        signal.name: reviewer.candidate(
+            signal, gathered, segment, estimates.get(signal.name, {}), candidate_glitches
         )
-        found = CandidateFindings(
+        for (signal, gathered), segment in zip(
+            _each_window(context, candidate_evidences), candidate_segments, strict=True
+        )
+    }
+    events, covered = {}, None
+    if scan and isinstance(context, RealisticContext):
+        noise, covered = whitened_stretches(scan.stretches), coverage(context, odds.context)
+        events = dict(reviewer.events(context, scan))
+    else:
+        loud = np.max(list(windows.ln_b.values()), axis=0) > VISIBLE_LN_B
+        noise = whitened_context(context_records, set(windows.subset(loud).names))
+        for row in odds.context.ranking()[:MOST_PICTURED] if scan else ():
+            reviewer.picture(windows.names[row], float(windows.time[row]), scan)
+    return Findings(
+        candidates,
+        predictive,
+        tuple(noise),
+        {} if odds.events else windows.warnings,
+        (
+            *predictive.warnings,
+            *(each.warning for each in noise if not each.passed),
+            *odds.warnings,
+            *posterior.warnings,
+        ),
+        chirp_mass_range(context.model.sampled[SIGNAL.name]),
+        reviewer.portraits,
+        events,
+        covered,
+    )
+
+
+def chirp_mass_range(prior: PriorText) -> tuple[float, float]:
+    """The least and the greatest that a prior holds, in the detector frame."""
+    return _chirp_mass_range(tuple(prior.items()))
+
+
+@cache
+def _chirp_mass_range(prior: tuple[tuple[str, str], ...]) -> tuple[float, float]:
+    found = MassRange.of(dict(prior))
+    return float(f"{found.least:.6g}"), float(f"{found.greatest:.6g}")
+
+
+class _Reviewer:
+    """Looks at transients one by one, and keeps the portraits of the best."""
+
+    def __init__(self, context: Context, odds: Odds, simulated: bool) -> None:
+        self._context, self._odds, self._simulated = context, odds, simulated
+        self._realistic = isinstance(context, RealisticContext)
+        self._scored = {each.name: each for each in odds.candidates}
+        best = sorted(odds.candidates, key=lambda each: -each.ln_odds)[:MOST_DETAILED]
+        self._detailed = {each.name: each for each in best}
+        self.portraits: dict[str, Portrait] = {}
+
+    def candidate(
+        self,
+        signal: Evidence,
+        gathered: Windows,
+        segment: Segment,
+        estimates: Mapping[str, Estimate],
+        glitches: Callable[[str], Subtracted],
+    ) -> CandidateFindings:
+        name, odds = signal.name, self._scored[signal.name]
+        window = next(each for each in segment.windows if each.name == name)
+        leading = self._leading(signal, odds, estimates)
+        if name in self._detailed:
+            fitted = _shown_glitches(glitches(segment.name), odds)
+            self.portraits[name] = portrait(segment, window, leading, fitted)
+        similar = similar_glitches(self._context, self._odds.context, gathered, odds.left_out)
+        blind = None if self._simulated else blindness(segment, window)
+        centre = (window.start + window.end) / 2
+        neighbours = tuple(
+            Neighbour(
+                detector, (gate.start + gate.end) / 2 - centre, gate.snr, gate.end > gate.start
+            )
+            for detector, noise in segment.noise.items()
+            for gate in noise.gates
+        )
+        if self._realistic:
+            warnings = self._realistic_warnings(signal, leading, segment, similar, neighbours)
+        else:
+            warnings = self._paper_warnings(signal, segment, similar)
+        snr = {key: float(each[0]) for key, each in gathered.snr.items()}
+        snr |= {key: each.snr for key, each in estimates.items() if key not in snr}
+        samples = signal.samples
+        return CandidateFindings(
             gps=round(float(gathered.time[0]), 6),
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=tuple(dict.fromkeys((*([blind] if blind else ()), *warnings))),
             similar_glitches=similar,
-            snr={key: float(each[0]) for key, each in gathered.snr.items()},
+            snr={key: each for key, each in snr.items() if key in odds.ln_bayes_factors},
             source={p: interval(samples[p]) for p in _SOURCE_PARAMETERS if p in samples},
-            source_classes=source_classes(signal),
+            source_classes=source_classes(leading or signal),
             truth=tuple(
                 Truth(Hypothesis.of(each.family, each.detector).name, each.network_snr)
                 for each in segment.injections
@@ -90,13 +186,115 @@ def _candidates(
                 for detector, reach in detector_ranges(segment).items()
             },
             blind=blind is not None,
+            chirp_mass_range=chirp_mass_range(signal.prior or self._sampled),
+            source_frame=self._source_frame(leading) if leading else {},
+            neighbours=neighbours,
         )
-        yield name, found
+
+    def events(self, context: RealisticContext, scan: Scan) -> Iterator[tuple[str, EventFindings]]:
+        """A scan's best, of which those that are no candidate's may get a portrait."""
+        config, pictured = context.parts.config, 0
+        times = np.array([each.time for each in self._detailed.values()], float)
+        for odds in self._odds.events[:MOST_RANKED]:
+            if odds.p_astro < LEAST_NOTABLE or odds.time is None:
+                break
+            name, half = odds.overlap or SIGNAL.name, config.segments.window / 2
+            blank = Evidence(
+                *(odds.name, name, 0, 0, 0, odds.time - half, odds.time + half),
+                prior=self._sampled,
+                approximant=config.evidence.aligned_approximant,
+            )
+            signal = as_evidence(blank, name, scan.estimates(odds.name, odds.time)[name])
+            if pictured < MOST_PICTURED and not np.any(abs(times - odds.time) < SAME_TRANSIENT):
+                self.picture(odds.name, odds.time, scan, signal, odds)
+                pictured += 1
+            warnings = tuple(edge_warnings(signal))
+            yield odds.name, EventFindings(signal.snr, self._source_frame(signal), warnings)
+
+    def picture(
+        self,
+        name: str,
+        time: float,
+        scan: Scan | None,
+        signal: Evidence | None = None,
+        odds: CandidateOdds | None = None,
+    ) -> None:
+        if scan and (found := scan.strain(name, time)):
+            segment, glitches = found
+            window = next(each for each in segment.windows if each.name == name)
+            glitches = _shown_glitches(glitches, odds) if odds else glitches
+            self.portraits[name] = portrait(segment, window, signal, glitches)
+
+    @property
+    def _sampled(self) -> PriorText:
+        return self._context.model.sampled[SIGNAL.name]
+
+    def _leading(
+        self, signal: Evidence, odds: CandidateOdds, estimates: Mapping[str, Estimate]
+    ) -> Evidence | None:
+        """The signal to describe, unless its posterior is shaped by the noise alone."""
+        if odds.p_astro >= LEAST_NOTABLE and odds.overlap:
+            return as_evidence(
+                replace(signal, prior=self._sampled), odds.overlap, estimates[odds.overlap]
+            )
+        if self._realistic and odds.p_astro < LEAST_NOTABLE and explained_by_glitch(odds):
+            return None
+        return signal if signal.ln_bayes_factor > VISIBLE_LN_B else None
+
+    def _source_frame(self, signal: Evidence) -> dict[str, Interval]:
+        context, population = self._context, None
+        if isinstance(context, RealisticContext):
+            population = context.parts.signals.under(signal.prior or self._sampled)
+        return {name: interval(each) for name, each in source_frame(signal, population).items()}
+
+    def _paper_warnings(
+        self, signal: Evidence, segment: Segment, similar: Mapping[str, int]
+    ) -> Iterator[str]:
+        if signal.name in self._detailed and not self._simulated:
+            yield from beyond_warnings(segment, signal)
+        yield from edge_warnings(signal)
+        yield from gate_warnings(segment)
+        yield from extrapolation_warnings(similar)
+        yield from odds_warnings(self._scored[signal.name])
+
+    def _realistic_warnings(
+        self,
+        signal: Evidence,
+        leading: Evidence | None,
+        segment: Segment,
+        similar: Mapping[str, int],
+        neighbours: Iterable[Neighbour],
+    ) -> Iterator[str]:
+        """Only those that bear on the verdict."""
+        odds = self._scored[signal.name]
+        settled = is_settled(odds)
+        if signal.name in self._detailed and not (
+            self._simulated or (settled and odds.ln_odds > 0)
+        ):
+            yield from beyond_warnings(segment, signal, within_default=True)
+        yield from edge_warnings(leading) if leading else ()
+        yield from neighbour_warnings(neighbours)
+        # A glitch of a new kind can pass for a signal in one detector, but not in two at once.
+        if not settled or (odds.ln_odds > 0 and len(similar) < 2):
+            rivals = next(iter(odds.noise_shares)).split("+")
+            detectors = {name.rpartition("-")[2] for name in rivals}
+            yield from extrapolation_warnings(
+                {name: n for name, n in similar.items() if name.rpartition("-")[2] in detectors}
+            )
+        yield from pertinent_warnings(odds)
+
+
+def _shown_glitches(glitches: Subtracted, odds: CandidateOdds) -> Subtracted:
+    """Glitches that were fitted to a probable signal are no glitches."""
+    return replace(glitches, glitches={}) if odds.ln_odds > 0 and not odds.overlap else glitches
 
 
 def _each_window(context: Context, batches: Iterable[Batch]) -> Iterator[tuple[Evidence, Windows]]:
     """Each one's evidence for a signal, and all its evidences gathered."""
     for batch in batches:
-        windows = gather([batch], context.model)
+        if isinstance(context, RealisticContext):
+            windows = gather_candidates(context, [batch])
+        else:
+            windows = gather([batch], context.model)
         for index, signal in enumerate(batch[SIGNAL.name]):
             yield signal, windows.subset([index])

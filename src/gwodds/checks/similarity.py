@@ -1,21 +1,27 @@
 """Whether the context holds glitches like a candidate, and what was done to its data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from gwodds.arrays import Integers
 from gwodds.caveats import Caveat
 from gwodds.checks.edges import VISIBLE_LN_B
+from gwodds.checks.findings import Neighbour
 from gwodds.model.families import glitch_family
 from gwodds.odds.odds_file import ContextOdds
 from gwodds.population.axis import CELLS
 from gwodds.population.context import Context
+from gwodds.population.realistic import RealisticContext
 from gwodds.population.windows import BinnedSamples, Windows
 from gwodds.segments.segment import Segment
 
 _SNR_FACTOR = 1.5
 _NEAR_CELLS = CELLS / 8
+_NEAR_SECONDS = 1.0
+"""Before its merger, in which a black-hole binary gathers most of its SNR."""
+_LOUD = 50.0
+"""The SNR from which a misfit of a hundredth leaves as much as a faint signal has."""
 
 
 def similar_glitches(
@@ -38,7 +44,9 @@ def similar_glitches(
         rows = [
             row for row in np.flatnonzero(glitches).tolist() if windows.names[row] not in left_out
         ]
-        if shape := [p != loudness for p in context.model.populations.get(name, ())]:
+        if isinstance(context, RealisticContext):
+            counts[name] = int(context.alike(name, candidate, rows).sum())
+        elif shape := [p != loudness for p in context.model.populations.get(name, ())]:
             cells = _cells(candidate.samples[name], 0)[:, shape]
             reach, centre = _NEAR_CELLS + cells.std(axis=0), cells.mean(axis=0)
             centres = (_cells(windows.samples[name], row).mean(axis=0)[shape] for row in rows)
@@ -71,3 +79,15 @@ def gate_warnings(segment: Segment) -> Iterator[str]:
                 f"A transient of SNR {gate.snr:.0f} was taken out of the data of {detector}, from "
                 f"{gate.start - centre:+.2f} s to {gate.end - centre:+.2f} s around the candidate.",
             )
+
+
+def neighbour_warnings(neighbours: Iterable[Neighbour]) -> Iterator[str]:
+    """A subtracted glitch that is so loud and near that what is left of it could matter."""
+    near = [each for each in neighbours if abs(each.time) < _NEAR_SECONDS]
+    if doubtful := [each for each in near if each.inpainted or each.snr > _LOUD]:
+        worst = max(doubtful, key=lambda each: each.snr)
+        yield Caveat(
+            "transient-removed",
+            f"A glitch of SNR {worst.snr:.0f} was taken out of the data of {worst.detector}, "
+            f"{worst.time:+.2f} s from the candidate. Look at what it left in the report.",
+        )

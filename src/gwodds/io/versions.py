@@ -17,7 +17,7 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "scan": 1,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "odds": 1,
-    "checks": 1,
+    "checks": 2,
 }
 
 _MARKED_IN_RELEASE_0_1 = ("tables", "evidences", "population")

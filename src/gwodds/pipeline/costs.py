@@ -8,7 +8,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from gwodds.checks import MOST_TRIED_BEYOND
+from gwodds.checks import MOST_DETAILED
+from gwodds.model.priors import EVERY_MERGER
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
 
@@ -60,7 +61,9 @@ def job_cost(plan: Plan, output: str) -> Cost:
 
 def tried_beyond(plan: Plan) -> int:
     """The candidates for which the checks compute evidences of their own."""
-    return 0 if plan.config.simulated else min(len(plan.labels), MOST_TRIED_BEYOND)
+    masses = plan.priors["signal"].get("chirp_mass")
+    widest = plan.config.realistic and masses == EVERY_MERGER["chirp_mass"]
+    return 0 if plan.config.simulated or widest else min(len(plan.labels), MOST_DETAILED)
 
 
 def _scan(plan: Plan, output: str) -> Cost:

@@ -5,12 +5,15 @@ Each makes one of the plan's files. It imports its own stage only, so that a job
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gwodds.caveats import Caveat
 from gwodds.config.load import Settings
 from gwodds.config.sampling_priors import priors_of, searching
+from gwodds.errors import InputError
+from gwodds.evidences.isolated_file import Subtracted
 from gwodds.evidences.stretch_file import StretchSummary
 from gwodds.io.storage import write_text
 from gwodds.pipeline.batches import read_record
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from gwodds.population.context import Context
     from gwodds.population.windows import Windows
     from gwodds.report.rows import Results
+    from gwodds.segments.segment import Segment
 
 
 def download_data(settings: Settings) -> list[Path]:
@@ -135,10 +139,11 @@ def candidates(project: Project, context: "Context") -> "Windows":
 
 def run_checks(project: Project, output: str) -> None:
     from gwodds.checks.findings import write_findings
-    from gwodds.checks.review import review
+    from gwodds.checks.review import Scan, review
     from gwodds.odds.odds_file import read_odds
     from gwodds.population.hyper_posterior import read_posterior
 
+    scan = Scan(partial(_strain_at, project), project.event_estimates, project.stretch_summaries())
     findings = review(
         read_context(project),
         read_posterior(project.hyper_posterior),
@@ -147,8 +152,25 @@ def run_checks(project: Project, output: str) -> None:
         candidate_segments=project.segments("candidates"),
         context_records=project.records("context"),
         simulated=project.config.simulated,
+        candidate_overlaps=project.overlaps("candidates") if project.config.realistic else (),
+        candidate_glitches=partial(project.subtracted, "candidates"),
+        scan=scan if project.config.context.scan else None,
     )
     write_findings(project.outdir / output, findings)
+
+
+def _strain_at(project: Project, name: str, time: float) -> "tuple[Segment, Subtracted] | None":
+    """Around one of a scan's transients. None if that needs strain files that are gone."""
+    if not project.plan.scan:
+        return next(project.segments_of({name})), Subtracted({}, {})
+    from gwodds.pipeline.scan_job import isolate_event
+
+    try:
+        found = isolate_event(project, name, time)
+    except (InputError, OSError) as error:
+        print(f"{name} gets no picture: {error}")
+        return None
+    return found.segment, Subtracted(found.neighbours, found.glitches)
 
 
 def write_results(project: Project, output: str) -> None:
@@ -164,7 +186,7 @@ def write_results(project: Project, output: str) -> None:
 def write_report(project: Project, output: str) -> None:
     from gwodds.report.page import render_page
 
-    write_text(project.outdir / output, render_page(_results(project), project.segments_of))
+    write_text(project.outdir / output, render_page(_results(project)))
 
 
 def _results(project: Project) -> "Results":

@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from gwodds.checks.findings import CandidateFindings, Findings, Interval, interval
+from gwodds.checks import MOST_RANKED
+from gwodds.checks.findings import CandidateFindings, EventFindings, Findings, Interval, interval
 from gwodds.config.root import Config
+from gwodds.odds.events import FEWEST_EVENTS, LEAST_P_ASTRO
 from gwodds.odds.odds_file import CandidateOdds, Odds
 from gwodds.population.hyper_posterior import HyperPosterior
+from gwodds.population.realistic import SAME_TRANSIENT
 from gwodds.report import words
 from gwodds.segments.spec import TimeUse
 
-MOST_RANKED = 100
-_FEWEST_EVENTS = 1000
-_LEAST_P_ASTRO_OF_AN_EVENT = 0.001
+_FEWEST_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ class RankedWindow:
     ln_b_coherence: float
     ln_bayes_factors: Mapping[str, float]
     warnings: tuple[str, ...]
+    odds: CandidateOdds | None = None
+    """Under the realistic model, all that is known of it."""
+    found: EventFindings | None = None
+    """Of a scan's best, unless they are noise."""
 
     @property
     def verdict(self) -> str:
@@ -88,15 +93,30 @@ class Results:
 
     @cached_property
     def ranking(self) -> list[RankedWindow]:
-        """The context's best windows."""
-        return self._best_windows(MOST_RANKED)
+        """The context's best transients."""
+        return self._ranked(MOST_RANKED)
+
+    def best(self, count: int) -> list[RankedWindow]:
+        """Up to `count` of `ranking`, for a reader: of many that are surely noise, only a few."""
+        if self.odds.events:
+            notable = sum(each.p_astro > LEAST_P_ASTRO for each in self.odds.events[:count])
+            count = min(count, max(notable, _FEWEST_SHOWN))
+        return self.ranking[:count]
 
     @property
     def events(self) -> list[RankedWindow]:
         """A scan's transients."""
+        return self._ranked(max(FEWEST_EVENTS, self.count_above(LEAST_P_ASTRO)))
+
+    def count_above(self, p_astro: float) -> int:
+        """Of the context's transients."""
         scored = self.odds.context
-        likely = scored.p_astro[scored.ranking()] > _LEAST_P_ASTRO_OF_AN_EVENT
-        return self._best_windows(max(_FEWEST_EVENTS, int(likely.sum())))
+        return int((scored.p_astro[scored.ranking()] > p_astro).sum())
+
+    def candidate_at(self, gps: float) -> Row | None:
+        """The one that is the same transient as one of a scan's."""
+        near = [row for row in self.rows if abs((row.gps or 0) - gps) < SAME_TRANSIENT]
+        return min(near, key=lambda row: abs((row.gps or 0) - gps), default=None)
 
     @property
     def hyperparameters(self) -> dict[str, Interval]:
@@ -107,7 +127,9 @@ class Results:
         """Those about the run as a whole."""
         return list(dict.fromkeys((*self.findings.warnings, *self.planning_warnings)))
 
-    def _best_windows(self, count: int) -> list[RankedWindow]:
+    def _ranked(self, count: int) -> list[RankedWindow]:
+        if self.config.realistic:
+            return [self._event(each) for each in self.odds.events[:count]]
         scored = self.odds.context
         return [
             RankedWindow(
@@ -122,3 +144,18 @@ class Results:
             )
             for row in scored.ranking()[:count]
         ]
+
+    def _event(self, odds: CandidateOdds) -> RankedWindow:
+        found = self.findings.events.get(odds.name)
+        return RankedWindow(
+            odds.name,
+            round(odds.time or 0.0, 6),
+            odds.ln_odds,
+            odds.ln_odds_error,
+            odds.ln_bcr,
+            odds.ln_b_coherence,
+            odds.ln_bayes_factors,
+            (*(found.warnings if found else ()), *odds.warnings),
+            odds,
+            found,
+        )

@@ -1,62 +1,190 @@
-"""A candidate's whitened data and constant-Q spectrogram."""
+"""A transient's whitened data and constant-Q spectrogram, with what was fitted to them."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy import fft
 
 from gwodds.arrays import Complexes, Floats
+from gwodds.checks.findings import Portrait, Trace
 from gwodds.model.families.sine_gaussian import sine_gaussian_spectrum
-from gwodds.report.plotting import BLUE, GREY, panels
-from gwodds.segments.segment import Segment, Window
+from gwodds.report.plotting import BLUE, DOTS_PER_INCH, GREY, ORANGE
 
 QUALITY_FACTOR = 6.0
-_SECONDS_BEFORE, _SECONDS_AFTER = 0.4, 0.2
+_SECONDS_BEFORE, _SECONDS_AFTER = 0.3, 0.15
+_FARTHEST = 1.5
+"""In seconds from the window: a glitch beyond it is not shown."""
+_LEAST_SNR = 4.0
+"""Of the glitches in view, for the data to be shown without them too."""
+_LEAST_TOP = 128.0
+_DATA = "#8c9196"
+_ROWS, _ROW_INCHES, _PAIR_GAP, _TOP = 64, 1.15, 0.78, 0.3
 
 
-def whitened_series(segment: Segment, detector: str, weights: Floats) -> Complexes:
-    """The analytic whitened strain through each row of filter `weights`.
+def _filtered(series: Floats, rate: float, band: tuple[float, float], weights: Floats) -> Complexes:
+    """The analytic series through each row of filter `weights`, on its own frequencies.
 
     In Gaussian noise its real and imaginary parts each have unit variance.
     """
-    psd = segment.psd[detector]
-    usable = segment.in_band & np.isfinite(psd)
-    white = np.zeros(len(psd), complex)
-    white[usable] = segment.strain[detector][usable] / np.sqrt(psd[usable] * segment.duration / 4)
-    norm = np.sqrt(np.sum(usable * weights**2, axis=-1, keepdims=True))
-    series = np.fft.ifft(white * weights, n=2 * (len(psd) - 1), norm="forward")
-    return series / np.where(norm > 0, norm, np.inf)
+    frequencies = fft.rfftfreq(len(series), 1 / rate)
+    weights = weights * ((band[0] <= frequencies) & (frequencies <= band[1]))
+    norm = np.sqrt(np.sum(weights**2, axis=-1, keepdims=True) / 2)
+    spectra = fft.rfft(series, norm="ortho") * (weights / np.where(norm > 0, norm, np.inf))
+    return fft.ifft(spectra.astype(np.complex64), len(series), norm="forward")
 
 
-def spectrogram(segment: Segment, detector: str, frequencies: Floats) -> Floats:
+def low_passed(series: Floats, rate: float, band: tuple[float, float], top: float) -> Floats:
+    """Whitened strain below about `top` Hz, in standard deviations of its noise."""
+    weights = 1 / (1 + (fft.rfftfreq(len(series), 1 / rate) / top) ** 12)
+    return _filtered(series, rate, band, weights).real
+
+
+def spectrogram(
+    series: Floats, rate: float, band: tuple[float, float], frequencies: Floats
+) -> Floats:
     """Energy by frequency and time, with a mean of 1 in Gaussian noise."""
-    weights = sine_gaussian_spectrum(segment.frequencies, frequencies[:, None], QUALITY_FACTOR)
-    return np.abs(whitened_series(segment, detector, weights)) ** 2 / 2
+    own = fft.rfftfreq(len(series), 1 / rate)
+    weights = sine_gaussian_spectrum(own, frequencies[:, None], QUALITY_FACTOR)
+    inside = (band[0] <= frequencies) & (frequencies <= band[1])
+    return inside[:, None] * np.abs(_filtered(series, rate, band, weights)) ** 2 / 2
 
 
-def strain_figure(segment: Segment, window: Window) -> Figure:
-    """A column for each detector, with the window of coalescence times marked."""
-    count, half = len(segment.detectors), (window.end - window.start) / 2
-    everything = np.ones(len(segment.frequencies))
-    times = np.arange(2 * (len(everything) - 1)) / segment.sampling_frequency
-    times += segment.start_time - (window.start + half)
-    shown = (times > -half - _SECONDS_BEFORE) & (times < half + _SECONDS_AFTER)
-    frequencies = np.geomspace(segment.minimum_frequency, segment.maximum_frequency, 60)
-    energies = [spectrogram(segment, name, frequencies)[:, shown] for name in segment.detectors]
-    brightest = max(15.0, *(energy.max() for energy in energies))
+def _times(portrait: Portrait) -> Floats:
+    return (
+        portrait.start + np.arange(len(next(iter(portrait.traces.values())).data)) / portrait.rate
+    )
 
-    figure, axes = panels(2 * count, count, (8.4 / max(count, 2), 1.9))
-    for name, energy, top, bottom in zip(
-        segment.detectors, energies, axes[:count], axes[count:], strict=True
-    ):
-        top.plot(times[shown], whitened_series(segment, name, everything).real[shown], BLUE, lw=0.6)
-        top.sharey(axes[0])
-        top.axvspan(-half, half, color=GREY, alpha=0.12, lw=0)
-        top.set(title=name, xlim=times[shown][[0, -1]])
-        mesh = bottom.pcolormesh(times[shown], frequencies, energy, vmin=0, vmax=brightest)
-        bottom.set(yscale="log", xlabel="Time from the window's centre [s]")
-        ticks = [f for f in 2 ** np.arange(3, 13) if frequencies[0] <= f <= frequencies[-1]]
-        bottom.set_yticks(ticks, labels=ticks)
-        bottom.minorticks_off()
-    axes[0].set_ylabel("Whitened strain [σ]")
-    axes[count].set_ylabel("Frequency [Hz]")
-    figure.colorbar(mesh, ax=axes[-1], label="Normalised energy")
+
+def _glitch_power(portrait: Portrait) -> Floats:
+    near = np.abs(_times(portrait)) < _FARTHEST
+    return near * np.sum([each.glitches**2 for each in portrait.traces.values()], axis=0)
+
+
+def shows_subtraction(portrait: Portrait) -> bool:
+    return bool(_glitch_power(portrait).sum() > _LEAST_SNR**2)
+
+
+def shows_signal(portrait: Portrait) -> bool:
+    return any(each.signal.any() for each in portrait.traces.values())
+
+
+def _quantiles(places: Floats, power: Floats, levels: list[float]) -> Floats:
+    running = np.cumsum(power, dtype=float)
+    return places[np.searchsorted(running, np.multiply(levels, running[-1]))]
+
+
+def _view(portrait: Portrait) -> tuple[Floats, float]:
+    """The ends of the time axis, and the frequency below which the fits lie."""
+    times, traces = _times(portrait), portrait.traces.values()
+    ends = [-portrait.window / 2 - _SECONDS_BEFORE, portrait.window / 2 + _SECONDS_AFTER]
+    fits: list[list[Floats]] = []
+    if shows_signal(portrait):
+        fits.append([each.signal for each in traces])
+        ends.append(max(_quantiles(times, np.square(fits[-1]).sum(0), [0.2])[0], -_FARTHEST))
+    if shows_subtraction(portrait):
+        fits.append([each.glitches for each in traces])
+        ends.extend(
+            _quantiles(times, _glitch_power(portrait), [0.02, 0.98]) + np.array([-0.1, 0.1])
+        )
+    frequencies = fft.rfftfreq(len(times), 1 / portrait.rate)
+    tops = [
+        1.2 * _quantiles(frequencies, np.sum(abs(fft.rfft(e)) ** 2, 0), [0.98])[0] for e in fits
+    ]
+    return np.array([min(ends), max(ends)]), max(_LEAST_TOP, *tops) if tops else np.inf
+
+
+def strain_figure(portrait: Portrait) -> Figure:
+    """A column for each detector. Where glitches were subtracted, the rows repeat without them."""
+    (ends, top), times = _view(portrait), _times(portrait)
+    shown = (ends[0] <= times) & (times <= ends[1])
+    stages = ["as recorded", "less the glitch"] if shows_subtraction(portrait) else [""]
+    bands = np.array([each.band for each in portrait.traces.values()])
+    frequencies = np.geomspace(bands.min(), bands.max(), _ROWS)
+    height = len(stages) * (2 * _ROW_INCHES + _PAIR_GAP)
+    figure = Figure((8.4, height), DOTS_PER_INCH)
+    width = 0.85 / max(len(bands), 2)
+
+    def add_axes(left: float, wide: float, stage: int, row: int) -> Any:
+        below = stage * (2 * _ROW_INCHES + _PAIR_GAP) + _TOP + (row + 1) * _ROW_INCHES
+        place = left, 1 - below / height, wide, (_ROW_INCHES - 0.05) / height
+        # Importing gwpy, as bilby may at any time, replaces the default class of axes.
+        axes = figure.add_axes(place, axes_class=Axes)
+        axes.tick_params(labelsize=8, length=2, pad=2)
+        return axes
+
+    for stage, title in enumerate(stages):
+        layers = {
+            name: _layers(trace, portrait, stage, len(stages))
+            for name, trace in portrait.traces.items()
+        }
+        lines, energies = {}, {}
+        for name, trace in portrait.traces.items():
+            own = portrait.rate, trace.band
+            lines[name] = {k: low_passed(v, *own, top)[shown] for k, v in layers[name].items()}
+            energies[name] = spectrogram(layers[name]["data"], *own, frequencies)[:, shown]
+        # A loud glitch in one detector must not flatten the others.
+        for column, name in enumerate(portrait.traces):
+            left, wide = 0.065 + column * (width + 0.045), width - 0.04
+            upper, lower = (add_axes(left, wide, stage, row) for row in (0, 1))
+            _draw_series(upper, times[shown], lines[name], portrait.window)
+            changed = np.square(portrait.traces[name].glitches[shown]).sum() > 1
+            label = title if changed or not stage else "unchanged"
+            upper.set_title(
+                ", ".join(filter(None, [name, label])), fontsize=9, loc="left", y=1, pad=4
+            )
+            image = _draw_energy(lower, times[shown], frequencies, energies[name])
+            figure.colorbar(
+                image, add_axes(left + wide + 0.005, 0.008, stage, 1), ticks=MaxNLocator(4)
+            )
+            if not column:
+                upper.set_ylabel("Whitened [σ]", fontsize=9)
+                lower.set_ylabel("Frequency [Hz]", fontsize=9)
     return figure
+
+
+def _layers(trace: Trace, portrait: Portrait, stage: int, stages: int) -> dict[str, Floats]:
+    """What one panel draws."""
+    found = {"data": trace.data - trace.glitches if stage else trace.data}
+    if stage < stages - 1 and trace.glitches.any():
+        found["glitch"] = trace.glitches
+    if trace.signal.any() and stage == (0 if portrait.rival else stages - 1):
+        found["signal"] = trace.signal
+    return found
+
+
+def _draw_series(axes: Any, times: Floats, lines: dict[str, Floats], window: float) -> None:
+    styles = {"data": (_DATA, 0.7), "glitch": (ORANGE, 1.0), "signal": (BLUE, 1.2)}
+    if len(lines) == 1:
+        styles["data"] = GREY, 0.7
+    for name, series in lines.items():
+        axes.plot(times, series, color=styles[name][0], lw=styles[name][1], label=name)
+    axes.axvspan(-window / 2, window / 2, color=GREY, alpha=0.1, lw=0)
+    reach = 1.1 * max(4, *(np.abs(each).max() for each in lines.values()))
+    axes.set(xlim=times[[0, -1]], ylim=(-reach, reach), xticks=[])
+    axes.yaxis.set_major_locator(MaxNLocator(4, symmetric=True, integer=True))
+    axes.spines[["top", "right", "bottom"]].set_visible(False)
+    for place, name in enumerate(list(lines)[:0:-1]):
+        where = {"transform": axes.transAxes, "ha": "right", "fontsize": 9}
+        axes.text(1 - 0.22 * place, 1.05, f"{name} fit", color=styles[name][0], **where)
+
+
+def _draw_energy(axes: Any, times: Floats, frequencies: Floats, energy: Floats) -> Any:
+    octaves = np.log2(frequencies[[0, -1]])
+    image = axes.imshow(
+        energy,
+        origin="lower",
+        aspect="auto",
+        extent=(*times[[0, -1]], *octaves),
+        vmin=0,
+        vmax=max(15.0, energy.max()),
+        interpolation="bilinear",
+        interpolation_stage="data",
+    )
+    ticks = np.arange(np.ceil(octaves[0]), octaves[1])
+    axes.set_yticks(ticks, labels=[f"{2**each:g}" for each in ticks])
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.set_xlabel("Time from the window's centre [s]", fontsize=9, labelpad=2)
+    return image

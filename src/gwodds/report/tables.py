@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 from scipy.special import expit
 
 from gwodds.caveats import UNCODED, as_caveat, codes
+from gwodds.checks import LEAST_NOTABLE
+from gwodds.checks.findings import CandidateFindings
 from gwodds.odds.odds_file import CandidateOdds
 from gwodds.report import words
 from gwodds.report.rows import RankedWindow, Row
@@ -36,11 +38,12 @@ _CSV_COLUMNS = (
     "ln_b_coherence",
     "competitor",
 )
+_LAST_COLUMNS = ("warnings", "overlap", "ln_b_overlap")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _TERMINAL_ROWS = 20
-_TERMINAL_RANKED = 10
+TERMINAL_RANKED = 10
 _TERMINAL_NAME = 40
-_TEXT_COLUMNS = ("name", "verdict", "competitor", "warnings")
+_TEXT_COLUMNS = ("name", "verdict", "competitor", "warnings", "overlap")
 _FIRST_CLAUSE = re.compile(r".*?(?=: |\. |$)")
 _FIGURES = re.compile(r"\(.*?\)|(?<![A-Za-z_])[-+]?\d[\d.,e+-]*")
 
@@ -63,31 +66,51 @@ def warning_entries(warnings: Sequence[str]) -> Entry:
     return {"warnings": list(warnings), "warning_codes": codes(warnings)}
 
 
+def _explanation(odds: CandidateOdds) -> Entry:
+    return {
+        "ln_odds_without_context": odds.ln_odds_without_context,
+        "competitor": next(iter(odds.noise_shares)),
+        "overlap": odds.overlap if odds.p_astro >= LEAST_NOTABLE else None,
+    }
+
+
+def _as_mappings(tuples: Mapping[str, Any]) -> Entry:
+    return {name: each._asdict() for name, each in tuples.items()}
+
+
+def _findings(found: CandidateFindings | None) -> Entry:
+    return {
+        "chirp_mass_range": found and found.chirp_mass_range,
+        "detectors": _as_mappings(found.detectors if found else {}),
+        "signal_posterior": _as_mappings(found.source if found else {}),
+        "source_frame": _as_mappings(found.source_frame if found else {}),
+        "removed_glitches": [each._asdict() for each in found.neighbours] if found else [],
+    }
+
+
 def candidate_entries(rows: Sequence[Row]) -> list[Entry]:
     return [
         _entry(row, row.odds)
+        | _explanation(row.odds)
         | {
             "ln_bayes_factor_errors": dict(row.odds.ln_bayes_factor_errors),
             "ln_odds_error_parts": asdict(row.odds.errors),
-            "ln_odds_without_context": row.odds.ln_odds_without_context,
             "ln_odds_range": row.odds.ln_odds_range,
-            "competitor": row.competitor,
             "hyper_prior_shifts": dict(row.odds.prior_shifts),
-            "detectors": {
-                name: each._asdict()
-                for name, each in (row.found.detectors if row.found else {}).items()
-            },
-            "signal_posterior": {
-                name: each._asdict()
-                for name, each in (row.found.source if row.found else {}).items()
-            },
         }
+        | _findings(row.found)
         for row in rows
     ]
 
 
 def ranked_entries(windows: Sequence[RankedWindow]) -> list[Entry]:
-    return [{"rank": rank} | _entry(each, each) for rank, each in enumerate(windows, 1)]
+    entries = [{"rank": rank} | _entry(each, each) for rank, each in enumerate(windows, 1)]
+    for entry, each in zip(entries, windows, strict=True):
+        if each.odds:
+            entry |= _explanation(each.odds)
+            entry["snr"] = each.found and each.found.snr
+            entry["source_frame"] = _as_mappings(each.found.source_frame if each.found else {})
+    return entries
 
 
 def odds_json(rows: Sequence[Row], about_run: Mapping[str, Any] | None = None) -> str:
@@ -116,7 +139,8 @@ def odds_csv(rows: Sequence[Row], ranked: Sequence[RankedWindow], hypotheses: Se
 
 
 def _header(hypotheses: Sequence[str]) -> list[str]:
-    return [*_CSV_COLUMNS, *(f"ln_b_{name.replace('-', '_')}" for name in hypotheses), "warnings"]
+    factors = (f"ln_b_{name.replace('-', '_')}" for name in hypotheses)
+    return [*_CSV_COLUMNS, *factors, *_LAST_COLUMNS]
 
 
 def _cells(entry: Entry, hypotheses: Sequence[str]) -> list[Any]:
@@ -124,6 +148,8 @@ def _cells(entry: Entry, hypotheses: Sequence[str]) -> list[Any]:
         *(entry.get(column) for column in _CSV_COLUMNS),
         *(entry["ln_bayes_factors"].get(name) for name in hypotheses),
         " ".join(entry["warnings"]),
+        entry.get("overlap"),
+        entry["ln_bayes_factors"].get(entry.get("overlap")),
     ]
 
 
@@ -153,7 +179,9 @@ def read_csv(content: bytes) -> "DataFrame":
 def _typed(frame: "DataFrame") -> "DataFrame":
     """The same types whether a column is full or empty."""
     numbers = {column: float for column in frame if column not in _TEXT_COLUMNS}
-    texts = {column: frame[column].fillna("").astype(str) for column in _TEXT_COLUMNS}
+    texts = {
+        column: frame[column].fillna("").astype(str) for column in frame if column not in numbers
+    }
     return frame.astype(numbers | {"rank": "Int64"}).assign(**texts)
 
 
@@ -170,20 +198,23 @@ def terminal_table(
     ranked: Sequence[RankedWindow] = (),
     warnings: Sequence[str] = (),
     not_scored: Sequence[tuple[str, float | None, str]] = (),
+    scope: Sequence[str] = (),
 ) -> str:
-    """The best candidates and ranked windows, then the warnings."""
+    """The best candidates and ranked windows, the sentences on their `scope`, and the warnings."""
     shown = best_rows(rows, _TERMINAL_ROWS)
     parts = [_aligned("candidate", candidate_entries(shown))] if rows else []
     if len(rows) > len(shown):
         parts.append(f"These are the best {len(shown)} of {len(rows)} candidates.")
     if ranked:
-        parts.append(_aligned("best windows", ranked_entries(ranked[:_TERMINAL_RANKED])))
+        parts.append(_aligned("best windows", ranked_entries(ranked[:TERMINAL_RANKED])))
+    if scope:
+        parts.append("\n".join(_item(each, "") for each in scope))
     if not_scored:
         lines = [_item(f"{name}: {reason}") for name, _, reason in not_scored[:_TERMINAL_ROWS]]
         if len(not_scored) > len(lines):
             lines.append(f"odds.json lists all {len(not_scored)}.")
         parts.append("\n".join(["Not scored", *lines]))
-    notes = [*map(_item, warnings), *_grouped([*shown, *ranked[:_TERMINAL_RANKED]])]
+    notes = [*map(_item, warnings), *_grouped([*shown, *ranked[:TERMINAL_RANKED]])]
     if notes:
         parts.append("\n".join(["Warnings (!)", *notes]))
     return "\n\n".join(parts) + "\n"

@@ -12,9 +12,16 @@ _PARAMETERS = {
     "context_time": "time into the context",
     "chi_1": "χ₁",
     "chi_2": "χ₂",
+    "mass_1_source": "primary mass",
+    "mass_2_source": "secondary mass",
+    "chirp_mass_source": "chirp mass",
+    "total_mass_source": "total mass",
+    "chi_eff": "effective spin",
+    "chi_p": "precession spin",
 }
 _UNITS = {
     "chirp_mass": "M☉",
+    **{f"{mass}_source": "M☉" for mass in ("mass_1", "mass_2", "chirp_mass", "total_mass")},
     "luminosity_distance": "Mpc",
     "frequency": "Hz",
     "context_time": "s",
@@ -77,6 +84,30 @@ def truth(transients: Sequence[tuple[str, float]]) -> str:
     """What a simulated candidate holds, from each transient's hypothesis and SNR."""
     found = (f"{hypothesis(name)} of SNR {snr:.1f}" for name, snr in transients)
     return ", and ".join(found) or "Gaussian noise alone"
+
+
+def mass_range(ends: tuple[float, float], unit: str = "M☉") -> str:
+    """The signals that were tested for."""
+    masses = " to ".join(dict.fromkeys(map(number, ends)))
+    return f"detector-frame chirp mass {masses} {unit}"
+
+
+def duration(seconds: float) -> str:
+    for name, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {name}"
+    return f"{seconds:.3g} s"
+
+
+def estimate(lower: float, median: float, upper: float) -> tuple[str, str, str]:
+    """A median and its distances up and down, to two digits of the smaller distance."""
+    least = min(upper - median, median - lower)
+    places = 1 - math.floor(math.log10(least)) if least > 1e-6 * abs(median) else 2
+    texts = (
+        f"{round(each, places):z,.{max(places, 0)}f}".replace("-", "−")
+        for each in (median, upper - median, median - lower)
+    )
+    return next(texts), f"+{next(texts)}", f"−{next(texts)}"
 
 
 def parameter(name: str) -> str:

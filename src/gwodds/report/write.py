@@ -4,15 +4,19 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from scipy.special import expit
 
+from gwodds.checks.findings import Coverage
 from gwodds.io.digests import digest
 from gwodds.io.storage import versions, write_text
-from gwodds.report.rows import Results, Row
+from gwodds.report import words
+from gwodds.report.rows import RankedWindow, Results, Row
 from gwodds.report.tables import (
+    TERMINAL_RANKED,
     odds_csv,
     odds_json,
     ranked_entries,
@@ -29,6 +33,8 @@ def write_tables(outdir: Path, results: Results) -> str:
     ranked = results.ranking if scan or not rows else []
     hypotheses = list(results.odds.context.ln_bayes_factors)
     about_run = warning_entries(results.warnings) | {
+        "model": results.config.model,
+        "chirp_mass_range": results.findings.chirp_mass_range,
         "not_scored": [
             {"name": name, "gps": gps, "reason": reason} for name, gps, reason in results.not_scored
         ],
@@ -41,7 +47,31 @@ def write_tables(outdir: Path, results: Results) -> str:
         write_text(outdir / "events.csv", odds_csv([], results.events, hypotheses))
     write_text(outdir / "odds.csv", odds_csv(rows, ranked, hypotheses))
     write_text(outdir / "odds.json", odds_json(rows, about_run))
-    return terminal_table(rows, ranked, results.warnings, results.not_scored)
+    shown = results.best(TERMINAL_RANKED) if ranked else []
+    return terminal_table(rows, shown, results.warnings, results.not_scored, _scope(results, shown))
+
+
+def _scope(results: Results, ranked: Sequence[RankedWindow]) -> list[str]:
+    """What a scan searched, and what the verdict `noise` covers wherever it is given."""
+    findings, sentences = results.findings, []
+    if findings.coverage:
+        searched, likely = findings.coverage.searched, results.count_above(0.5)
+        sentences.append(
+            f"The scan searched {words.duration(searched.live_seconds)} and "
+            f"{words.number(searched.volume)} Gpc3, and found {likely:,} "
+            f"event{'s' * (likely != 1)} above a p_astro of 0.5."
+        )
+    ranges = [
+        row.found.chirp_mass_range for row in results.rows if row.found and "noise" in row.verdict
+    ]
+    ranges += [findings.chirp_mass_range] if ranked else []
+    if ranges:
+        common = max(low for low, _ in ranges), min(high for _, high in ranges)
+        sentences.append(
+            f'"noise" means no binary of {words.mass_range(common, "solar masses")}. '
+            "Others were not tested."
+        )
+    return sentences
 
 
 def _write_p_astro(outdir: Path, rows: Sequence[Row]) -> list[str | None]:
@@ -84,4 +114,11 @@ def _context_entry(results: Results) -> dict[str, Any]:
             check.name: {"p_value": check.p_value, "passed": predictive.passed(check)}
             for check in predictive.checks
         },
-    }
+    } | _scan_entry(results.findings.coverage)
+
+
+def _scan_entry(coverage: Coverage | None) -> dict[str, Any]:
+    if coverage is None:
+        return {}
+    searched = asdict(coverage.searched) | {"volume_time": coverage.searched.volume_time}
+    return {"searched": searched, "glitches": dict(coverage.counts)}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from astropy.cosmology import Planck15
 
-from gwodds.checks.source_classes import source_classes
+from gwodds.checks.source import source_classes
 from gwodds.evidences.result import Evidence
 
 

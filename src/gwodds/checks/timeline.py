@@ -1,0 +1,39 @@
+"""When a scan's glitches came, kept at the resolution of a picture however long the scan is."""
+
+import numpy as np
+
+from gwodds.arrays import Floats
+from gwodds.checks.findings import Coverage
+from gwodds.odds.odds_file import ContextOdds
+from gwodds.population.realistic import RealisticContext
+
+_TIME_CELLS, _CELLS_PER_DECADE = 600, 20
+
+
+def coverage(context: RealisticContext, scored: ContextOdds) -> Coverage:
+    """A detector has a glitch where that is more likely than not, of its likeliest family."""
+    windows, spans = context.windows, context.survey.spans
+    joined = join_spans(spans.start, spans.end)
+    empty = Coverage(context.searched, joined, {}, {})
+    places = empty.searched_before(windows.time) / np.diff(joined).sum()
+    counts, glitches = {}, {}
+    for group in context.model.detectors:
+        names = [each.name for each in group.hypotheses]
+        chances = np.array([scored.probabilities[name] for name in names])
+        likeliest = np.where(chances.sum(axis=0) > 0.5, chances.argmax(axis=0), -1)
+        for index, name in enumerate(names):
+            if (rows := np.flatnonzero(likeliest == index)).size:
+                snr = np.maximum(windows.snr[name][rows], 1)
+                cells = [places[rows] * _TIME_CELLS, np.log10(snr) * _CELLS_PER_DECADE]
+                shown = np.unique(np.floor(cells), axis=1, return_index=True)[1]
+                counts[name] = len(rows)
+                glitches[name] = np.column_stack([windows.time[rows], snr])[shown]
+    return Coverage(context.searched, joined, counts, glitches)
+
+
+def join_spans(start: Floats, end: Floats) -> Floats:
+    """The start and end (columns) of each run of adjoining stretches."""
+    order = np.argsort(start)
+    start, end = start[order], end[order]
+    gaps = start[1:] > end[:-1] + 1e-3
+    return np.column_stack([start[np.append(True, gaps)], end[np.append(gaps, True)]])
