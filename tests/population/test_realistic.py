@@ -305,3 +305,16 @@ def test_bad_settings_are_refused_before_any_job(population, message):
 def test_the_papers_model_refuses_the_realistic_keys():
     with pytest.raises(InputError, match="needs model: realistic"):
         check_population(scan_config(model="paper", population={"mergers": {"alpha": 3}}))
+
+
+def test_fitting_the_mergers_leaves_their_number_to_the_data():
+    """The toy does not measure masses or distance, so a steeper evolution needs a lower rate."""
+    config = scan_config(
+        ["binary", "blip"],
+        population=FREE_RATE | {"mergers": {"lamb": "Uniform(minimum=0, maximum=6)"}},
+    )
+    stretches, held = toy_scan(config, Truth(400_000), 300, seed=7)
+    samples = analysed(config, stretches)[1].samples
+    assert np.corrcoef(samples["mergers.lamb"], np.log(samples["merger_rate"]))[0, 1] < -0.7
+    count = len(held["signal"])
+    assert 1500 * np.median(samples["signal.fraction"]) == pytest.approx(count, abs=count**0.5)

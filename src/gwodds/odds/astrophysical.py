@@ -37,6 +37,8 @@ _LARGE_ERROR = 1.0
 _SLACK_WITH_TAILS, _MOST_ROWS_TO_REFIT = 4, 100_000
 _NEGLIGIBLE_LN_ODDS = math.log(0.01)
 """A window that stays below this within three errors is noise, however rough its factors."""
+_ROUGH = 0.5
+"""The error in ln odds from one factor that is warned of, unless ln odds is four times larger."""
 _LEAST_SHARE = 1e-6
 """Where many families make many combinations, those with less of the noise term are not listed."""
 
@@ -214,8 +216,7 @@ def _starvation(integrals: Integrals, windows: Windows) -> list[list[Caveat]]:
             count = samples.stops[place] - samples.starts[place]
             found[place][name] = count * np.average(efficiency[place], weights=influence[place])
     for name, errors in (integrals.own_errors(windows)[1] if windows.factor_errors else {}).items():
-        # A factor's error can only matter if it could change the verdict.
-        for place in np.flatnonzero(errors > np.maximum(np.abs(integrals.ln_odds) / 10, 1e-3)):
+        for place in np.flatnonzero(errors > np.maximum(np.abs(integrals.ln_odds) / 4, _ROUGH)):
             found[place][name] = min(found[place].get(name, np.inf), errors[place] ** -2.0)
     return [
         [

@@ -52,6 +52,8 @@ class Diagnostics:
     """The covariance of g that is due to the evidences' own errors."""
     recycling_gradient_covariance: Floats
     """The mean of g gᵀ that is due to recycling, with the bias of ln L."""
+    drawn: bool = False
+    """Whether some rows stand for quiet windows that were not scored."""
 
     @property
     def warnings(self) -> tuple[Caveat, ...]:
@@ -68,10 +70,12 @@ class Diagnostics:
                 "model's evidence. Raise evidence.samples, or sample a prior nearer the population."
             )
         if self.posterior_shift > _LARGEST_SHIFT:
+            cure = "Raise evidence.samples and lower the evidences' errors."
+            if self.drawn:
+                cure = "Set scan.every_window, or lower scan.target_error."
             found["hyper-posterior-shifted"] = (
                 "Monte Carlo errors may have moved the hyper-posterior by "
-                f"{self.posterior_shift:.1f} standard deviations. Raise evidence.samples and lower "
-                "the evidences' errors."
+                f"{self.posterior_shift:.1f} standard deviations. {cure}"
             )
         if self.starved:
             found["context-few-samples"] = (
@@ -152,6 +156,7 @@ def diagnose(model: Model, windows: Windows, draws: Draws, rng: np.random.Genera
         starved=tuple(windows.subset(effective < FEWEST_EFFECTIVE_SAMPLES).names),
         evidence_gradient_covariance=evidence_gradient_covariance,
         recycling_gradient_covariance=recycling_gradient_covariance,
+        drawn=windows.stands_for is not None and bool(np.any(windows.stands_for > 1)),
     )
 
 

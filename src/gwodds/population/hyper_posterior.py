@@ -148,6 +148,7 @@ def write_posterior(path: Path, posterior: HyperPosterior) -> None:
         for name, dataset in _COVARIANCES.items():
             put_array(file, dataset, getattr(diagnostics, name))
         put_json(file, "diagnostics", {name: getattr(diagnostics, name) for name in _DIAGNOSTICS})
+        file.attrs["drawn"] = diagnostics.drawn
         history = file.create_group("history", track_order=True)
         for stage in posterior.history:
             group = history.create_group(str(stage.count))
@@ -175,5 +176,6 @@ def read_posterior(path: Path) -> HyperPosterior:
             name: file[dataset][()] for name, dataset in _COVARIANCES.items()
         }
         found["starved"] = tuple(found["starved"])
+        found["drawn"] = bool(file.attrs.get("drawn", False))
         diagnostics = Diagnostics(**found)
         return HyperPosterior(history, get_json(file, "priors"), diagnostics)

@@ -22,6 +22,8 @@ half of all arches have another within 10 s."""
 _SPREAD = 2.0
 """Of ln shape about those medians."""
 _PROBE_SECONDS, _FEWEST_PROBES, _MOST_PROBES = 2.0, 256, 2**16
+_MOST_PER_ROW = 1.0
+"""The glitches that a drawn row stands for lie anywhere in the context, and are no burst."""
 _MOST_GLITCHES = 4000
 """That the shapes are fitted to. A longer context is thinned."""
 
@@ -93,7 +95,8 @@ class LocalRate:
     def __init__(self, timeline: Timeline, counts: Floats, fraction: float) -> None:
         """`counts` are the glitches that each row stands for, `fraction` their mean a window."""
         self.timeline, self.counts, self.fraction = timeline, counts, fraction
-        self._running = timeline.running(counts)
+        self._local = np.minimum(counts, _MOST_PER_ROW)
+        self._running = timeline.running(self._local)
         self._at_probes = self._evidence(timeline.probes)
 
     def _evidence(self, near: Surroundings) -> tuple[Floats, Floats]:
@@ -113,7 +116,7 @@ class LocalRate:
             return medians
         targets = (np.arange(_MOST_GLITCHES) + 0.5) / _MOST_GLITCHES * total
         rows, repeats = np.unique(
-            np.searchsorted(np.cumsum(self.counts), targets), return_counts=True
+            np.searchsorted(np.cumsum(self._local), targets), return_counts=True
         )
         weights = repeats * total / _MOST_GLITCHES
         at_rows = self._evidence(self.timeline.rows.subset(rows))
