@@ -13,6 +13,7 @@ from gwodds.evidences.tuned.sampling import tuned_evidences
 from gwodds.evidences.tuned.templates import template_space
 from gwodds.model.families import glitch_family, scattering, source_family
 from gwodds.model.hypotheses import parse_hypothesis
+from gwodds.model.mergers import LEAST_SNR
 from gwodds.model.priors import ISOTROPIC, prior_dict
 from gwodds.segments.segment import Window
 
@@ -96,7 +97,7 @@ def test_an_archs_harmonic_is_fitted_with_it():
         BurstSearch(glitch_family("scattering"), tables("scattering"), GRID),
     )
     peak = search.climb(view, "H1", search.triggers(view, "H1", WINDOW.start, WINDOW.end))
-    assert np.linalg.norm(peak.white - white["H1"][GRID.in_band]) < 4
+    assert np.linalg.norm(peak.white - white["H1"][GRID.in_band]) < LEAST_SNR
 
 
 def test_a_signal_with_a_glitch_matches_brute_force():

@@ -26,7 +26,7 @@ _RESOLVED_POWER = 42.0
 """The ρ² up to which a sum over the bank resolves a peak."""
 _MOST_TRIGGERS = 2**18
 _SAMPLES_PER_CYCLE = 2
-"""Of z(t), at the templates' bandwidth: a peak of SNR 6 is then summed to 2%."""
+"""Of z(t), at the templates' bandwidth: a peak of SNR 6 then falls on one or two."""
 _AT_ONCE = 128
 _NOTHING = 30.0
 _STEPS, _DIFFERENCE = 12, 1e-4
@@ -87,6 +87,8 @@ class BurstSearch:
         )
         size = 2 ** int(np.ceil(np.log2(max(family.pilot_size(lowest, highest), fewest))))
         self.points = (tables.sobol[:size, : len(self._quantiles)] + 0.5) / 2**30
+        # Each template lags by its own part of a sample, so that together they miss no time.
+        self._lags = (tables.sobol[:size, len(self._quantiles) % 4] + 0.5) / 2**30
         self._band = grid.frequencies[grid.in_band]
         self._rho = np.append(np.arange(0, 12, 0.05), np.geomspace(12, 0.9 * self._prior.top, 200))
         self._rho = np.unique(self._rho)
@@ -115,10 +117,13 @@ class BurstSearch:
         plan = bank_filter.transform(2 ** int(np.ceil(np.log2(oversampling * bins))))
         bins = min(bins, len(plan.places))
         bank = aligned(len(parameters) // WIDTH, bins, 2)
-        for chunk, rows in zip(bank, parameters.reshape(len(bank), WIDTH, -1), strict=True):
-            shapes = self._shapes(rows)[:, :bins]
+        for index, chunk in enumerate(bank):
+            rows = slice(index * WIDTH, (index + 1) * WIDTH)
+            shapes = self._shapes(parameters[rows])[:, :bins]
             shapes = shapes / (np.abs(shapes).max(axis=1, keepdims=True) + 1e-300)
-            shapes[np.abs(shapes) < 1e-6] = 0  # Subnormal numbers are slow.
+            angle = np.float32(-2 * np.pi / len(plan.places)) * np.arange(bins, dtype=np.float32)
+            angle = angle * self._lags[rows, None].astype(np.float32)
+            shapes = shapes * (np.abs(shapes) > 1e-6) * (np.cos(angle) + 1j * np.sin(angle))
             chunk[:, 0], chunk[:, 1] = shapes.real.T, shapes.imag.T
         return bank, plan
 
@@ -136,7 +141,8 @@ class BurstSearch:
         data = filter_data(view, detector)[: bank.shape[1]]
         count = bank_filter.find_triggers(bank, data, plan, (first, last), least, found)
         sample, template, power = found[:count].T.astype(float)
-        return Triggers(view.start + sample * self._spacing, template.astype(int), power)
+        rows = template.astype(int)
+        return Triggers(view.start + (sample + self._lags[rows]) * self._spacing, rows, power)
 
     def ln_integrals(self, triggers: Triggers) -> Floats:
         """Each trigger's part of B times the width of its window."""
@@ -148,9 +154,11 @@ class BurstSearch:
         parameters[:, 0] *= ratio
         whitening = view.whitening[detector]
         shapes = self._shapes(parameters) * (whitening / whitening.max())
-        norms = np.linalg.norm(shapes, axis=1, keepdims=True)
-        shapes = (shapes / np.where(norms > 1e-12, norms, np.inf)).astype(np.complex64)
-        return shapes * view.phasor(view.start + places[:, -1:])
+        shapes = shapes * view.phasor(view.start + places[:, -1:])
+        # In double precision: at an SNR of 3,000, a part in 10⁷ of the norm is 1 in ln L.
+        norms = np.sqrt(np.einsum("ij,ij->i", *[shapes.view(float)] * 2))[:, None]
+        shapes *= 1 / np.where(norms > 1e-12, norms, np.inf)
+        return shapes
 
     def _harmonics(
         self, view: View, detector: str, places: Floats, power: Floats
