@@ -313,8 +313,27 @@ def test_fitting_the_mergers_leaves_their_number_to_the_data():
         ["binary", "blip"],
         population=FREE_RATE | {"mergers": {"lamb": "Uniform(minimum=0, maximum=6)"}},
     )
-    stretches, held = toy_scan(config, Truth(400_000), 300, seed=7)
-    samples = analysed(config, stretches)[1].samples
-    assert np.corrcoef(samples["mergers.lamb"], np.log(samples["merger_rate"]))[0, 1] < -0.7
+    stretches, held = toy_scan(config, Truth(150_000), 900, seed=7)
+    context = realistic.scan_context(config, stretches)
+    samples = context.model.values(context.peak.draw(8, np.random.default_rng(0)))
+    rate, fraction = (np.log(samples[name]) for name in ("merger_rate", "signal.fraction"))
+    slopes = np.polyfit(samples["mergers.lamb"], np.column_stack([rate, fraction]), 1)[0]
+    assert slopes[0] < -3 * abs(slopes[1])
     count = len(held["signal"])
-    assert 1500 * np.median(samples["signal.fraction"]) == pytest.approx(count, abs=count**0.5)
+    assert 4500 * np.exp(fraction.mean()) == pytest.approx(count, abs=count**0.5)
+
+
+def test_a_candidates_glitch_of_several_components_counts_as_in_a_scan(hour):
+    stretches, _, context, posterior, _ = hour
+    table = stretches[0].table
+    found = table.estimates(int(table.columns["blip-H1"].snr.argmax()))
+    blip, signal = replace(found["blip-H1"], ln_b=30.0, ln_compound=80.0), found["signal"]
+    beside = {"blip-H1": blip, "signal+blip-H1": replace(signal, ln_b=70.0)}
+    faint = {**blip.samples, "amplitude": np.full(16, 4.0)}
+    found |= {"blip-H1": replace(blip, ln_b=2.0, samples=faint)}
+    plain, overlaps = (WindowTable.of(["c"], [START - 9], [1], [each]) for each in (found, beside))
+    window = realistic.gather_candidates(context, [as_batch(context, plain)], [overlaps])
+    odds = ln_odds(context, posterior, window)
+    assert odds.ln_bayes_factors["blip-H1"] == pytest.approx(80)
+    assert next(iter(odds.noise_shares)) == "blip-H1"
+    assert odds.ln_odds < -8

@@ -199,14 +199,46 @@ def _survey(
 def gather_evidences(
     model: RealisticModel, batches: Iterable[Batch], overlaps: Iterable[WindowTable], detail: Detail
 ) -> Windows:
-    """Reduce windows that have an evidence for each plain hypothesis."""
-    parts = (part for batch in batches for part in _from_batch(model, batch, detail))
+    """Reduce windows that have an evidence for each plain hypothesis.
+
+    The tables' plain glitches add their `ln_compound` to those evidences.
+    """
+    overlaps = list(overlaps)
+    compounds = {
+        (table.names[row], name): found
+        for table in overlaps
+        for name, column in table.columns.items()
+        if name in model.histograms
+        for row in column.rows[column.ln_compound > -np.inf].tolist()
+        if (found := column.estimate(row))
+    }
+    parts = (part for batch in batches for part in _from_batch(model, batch, compounds, detail))
     windows = _joined(model, parts, detail)
     weigh = partial(_weigh, model, SIGNAL, model.sampled, detail)
     return replace(windows, overlaps=gather_overlaps(overlaps, windows.names, model.outline, weigh))
 
 
-def _from_batch(model: RealisticModel, batch: Batch, detail: Detail) -> Iterator[Windows]:
+def _with_compound(evidence: Evidence, compound: Estimate, prior: PriorText) -> Evidence:
+    """The two together, with the samples of whichever is larger."""
+    ln_b = float(np.logaddexp(evidence.ln_bayes_factor, compound.ln_compound))
+    if compound.ln_compound < evidence.ln_bayes_factor:
+        return replace(evidence, ln_bayes_factor=ln_b)
+    return replace(
+        evidence,
+        ln_bayes_factor=ln_b,
+        ln_bayes_factor_error=compound.error,
+        snr=compound.snr,
+        samples=compound.samples,
+        prior=prior,
+    )
+
+
+def _from_batch(
+    model: RealisticModel,
+    batch: Batch,
+    compounds: Mapping[tuple[str, str], Estimate],
+    detail: Detail,
+) -> Iterator[Windows]:
     """A batch, in runs of windows whose evidences have the same priors and columns."""
     if SIGNAL.name not in batch:
         raise InputError(f"the evidences lack the hypothesis {SIGNAL.name}")
@@ -214,7 +246,10 @@ def _from_batch(model: RealisticModel, batch: Batch, detail: Detail) -> Iterator
     for hypothesis in model.outline.hypotheses:
         for each in batch.get(hypothesis.name, ()):
             check_evidence(each, hypothesis, model.outline)
-            by_window[each.name][hypothesis] = each
+            compound = compounds.get((each.name, hypothesis.name))
+            prior = model.sampled[hypothesis.family]
+            whole = _with_compound(each, compound, prior) if compound else each
+            by_window[each.name][hypothesis] = whole
 
     def layout(found: Mapping[Hypothesis, Evidence]) -> object:
         return [(key, each.prior, list(each.samples)) for key, each in found.items()]
