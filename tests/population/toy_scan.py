@@ -156,6 +156,7 @@ def _column(model, hypothesis, truth, holds, statistic, rows, rng, count):
             samples["amplitude"] = snr
         else:
             samples |= {"optimal_snr": snr, "ln_snr_density": np.log(3 / snr)}
+            samples["luminosity_distance"] = np.maximum(1e4 / snr, 10)
     ln_b = logsumexp(ln_weights, axis=1) - np.log(count)
     samples["ln_weight"] = ln_weights - ln_b[:, None]
     flat, zeros = {name: each.ravel() for name, each in samples.items()}, np.zeros(len(rows))
