@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import truncnorm
@@ -8,6 +10,7 @@ from gwodds.config.sampling_priors import sampling_priors
 from gwodds.evidences.dispatch import segment_evidences
 from gwodds.evidences.result import Evidence
 from gwodds.model.hypotheses import SIGNAL
+from gwodds.model.priors import EVERY_MERGER
 from gwodds.segments.building import build_segments, plan_segments
 
 PRIOR = {
@@ -60,6 +63,15 @@ def test_whole_peaks_broad_posteriors_and_physical_limits_pass(parameter, peak, 
 
 def test_a_quiet_time_passes():
     assert not warnings("chirp_mass", 9.7, 0.5, ln_b=1)
+
+
+def test_the_realistic_prior_has_no_edge_in_spin_and_nothing_beyond_it_is_computed():
+    spins = {"chi_1": np.linspace(0.985, 0.99, 99), "chi_2": np.linspace(-0.99, -0.985, 99)}
+    signal = Evidence("a", "signal", 30, 0, 0, 0, 0.2, spins, EVERY_MERGER, likelihood="tuned")
+    assert not list(edge_warnings(signal))
+    assert not list(beyond_warnings(None, signal, within_default=True))
+    lightest = replace(signal, samples={"chirp_mass": np.linspace(5, 5.01, 99)})
+    assert "lower edge (5)" in next(edge_warnings(lightest))
 
 
 def test_gw151226_lies_beyond_the_default_prior_and_a_quiet_time_does_not(shared):

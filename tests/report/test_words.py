@@ -29,3 +29,16 @@ def test_probability_keeps_its_digits_at_either_end(ln_odds):
 )
 def test_verdicts(odds, verdict, bet):
     assert (words.verdict(math.log(odds)), words.betting_odds(math.log(odds))) == (verdict, bet)
+
+
+@pytest.mark.parametrize(
+    ("ends", "text"),
+    [
+        ((72.3, 82.1, 106.4), "82 +24 −10"),
+        ((-0.17, 0.061, 0.31), "0.06 +0.25 −0.23"),
+        ((2590, 4630, 6210), "4,600 +1,600 −2,000"),
+        ((0, 0, 0), "0.00 +0.00 −0.00"),
+    ],
+)
+def test_an_estimate_has_the_digits_that_its_interval_supports(ends, text):
+    assert " ".join(words.estimate(*ends)) == text

@@ -144,6 +144,14 @@ def test_the_verdict_comes_first(outputs):
     assert "strongest noise hypothesis is a binary-shaped glitch in H1" in text
 
 
+def test_noise_states_the_masses_that_it_covers(outputs):
+    terminal, document, _, page = outputs
+    low, high = document["candidates"][1]["chirp_mass_range"]
+    assert [low, high] == document["chirp_mass_range"] == [25, 100]
+    for text in (terminal, page.text):
+        assert "no binary of detector-frame chirp mass 25 to 100" in " ".join(text.split())
+
+
 def test_names_stay_text(outputs):
     terminal, document, lines, page = outputs
     assert [entry["name"] for entry in document["candidates"]] == [AWKWARD, FORMULA]

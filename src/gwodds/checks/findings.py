@@ -131,6 +131,8 @@ class CandidateFindings:
     """Of the signals that it was tested for, in the detector frame."""
     source_frame: Mapping[str, Interval]
     """What it is if it is a signal. Empty if its data say nothing of that."""
+    precession: Mapping[str, Interval]
+    """χ_p of the `posterior` and of the `prior`, if its spins may precess."""
     neighbours: tuple[Neighbour, ...]
 
 
@@ -205,6 +207,7 @@ def _candidate(found: CandidateFindings) -> dict[str, Any]:
         "blind": found.blind,
         "chirp_mass_range": found.chirp_mass_range,
         "source_frame": dict(found.source_frame),
+        "precession": dict(found.precession),
         "neighbours": found.neighbours,
     }
 
@@ -222,6 +225,7 @@ def _read_candidate(stored: Mapping[str, Any]) -> CandidateFindings:
         blind=stored["blind"],
         chirp_mass_range=tuple(stored["chirp_mass_range"]),
         source_frame=_intervals(stored["source_frame"]),
+        precession=_intervals(stored.get("precession", {})),
         neighbours=tuple(Neighbour(*each) for each in stored["neighbours"]),
     )
 

@@ -19,9 +19,9 @@ def odds_warnings(odds: CandidateOdds) -> tuple[str, ...]:
 
 
 def pertinent_warnings(odds: CandidateOdds) -> tuple[str, ...]:
-    """As `odds_warnings`, less those that cannot unsettle a settled verdict."""
+    """Those of `odds_warnings` that bear on the verdict, with one request for context at most."""
     if not is_settled(odds):
-        return odds_warnings(odds)
+        return tuple(dict.fromkeys((*odds.warnings, *list(reliance_warnings(odds))[:1])))
     return tuple(each for each in odds.warnings if as_caveat(each).code not in _HARMLESS)
 
 

@@ -29,7 +29,7 @@ from gwodds.checks.similarity import (
     neighbour_warnings,
     similar_glitches,
 )
-from gwodds.checks.source import as_evidence, source_classes, source_frame
+from gwodds.checks.source import as_evidence, precession_spins, source_classes, source_frame
 from gwodds.checks.timeline import coverage
 from gwodds.evidences.isolated_file import Subtracted
 from gwodds.evidences.result import Evidence
@@ -49,14 +49,18 @@ from gwodds.segments.segment_file import SegmentRecord
 from gwodds.segments.selection.mass_range import MassRange
 
 _SOURCE_PARAMETERS = ("chirp_mass", "mass_ratio", "luminosity_distance")
+_COHERENT = 10.0
+"""A glitch of a new kind can pass for a signal, but not for one of this ln B of coherence."""
+_GLITCH_REACH = 1.5
+"""In seconds. Fitting glitches again is slow, and those farther off would not show in a picture."""
 
 
 @dataclass(frozen=True)
 class Scan:
     """What can be looked up of a scan's transients, each by its name and GPS time."""
 
-    strain: Callable[[str, float], tuple[Segment, Subtracted] | None]
-    """None if the data are no longer there."""
+    strain: Callable[[str, float, bool], tuple[Segment, Subtracted] | None]
+    """With its glitches fitted, if that is asked for. None if the data are no longer there."""
     estimates: Callable[[str, float], Mapping[str, Estimate]] = field(default=lambda *_: {})
     stretches: Iterable[StretchSummary] = ()
 
@@ -169,7 +173,7 @@ class _Reviewer:
             warnings = self._paper_warnings(signal, segment, similar)
         snr = {key: float(each[0]) for key, each in gathered.snr.items()}
         snr |= {key: each.snr for key, each in estimates.items() if key not in snr}
-        samples = signal.samples
+        samples, spins = signal.samples, precession_spins(leading) if leading else {}
         return CandidateFindings(
             gps=round(float(gathered.time[0]), 6),
             warnings=tuple(dict.fromkeys((*([blind] if blind else ()), *warnings))),
@@ -188,6 +192,7 @@ class _Reviewer:
             blind=blind is not None,
             chirp_mass_range=chirp_mass_range(signal.prior or self._sampled),
             source_frame=self._source_frame(leading) if leading else {},
+            precession={k: interval(v) for k, v in spins.items()},
             neighbours=neighbours,
         )
 
@@ -219,11 +224,17 @@ class _Reviewer:
         signal: Evidence | None = None,
         odds: CandidateOdds | None = None,
     ) -> None:
-        if scan and (found := scan.strain(name, time)):
+        if scan and (found := scan.strain(name, time, self._has_glitch_near(time))):
             segment, glitches = found
             window = next(each for each in segment.windows if each.name == name)
             glitches = _shown_glitches(glitches, odds) if odds else glitches
             self.portraits[name] = portrait(segment, window, signal, glitches)
+
+    def _has_glitch_near(self, time: float) -> bool:
+        scored = self._odds.context
+        near = np.abs(scored.time - time) < _GLITCH_REACH
+        glitches = [v[near] for k, v in scored.probabilities.items() if k != SIGNAL.name]
+        return bool(np.any(np.sum(glitches, axis=0) > 0.5))
 
     @property
     def _sampled(self) -> PriorText:
@@ -274,8 +285,7 @@ class _Reviewer:
             yield from beyond_warnings(segment, signal, within_default=True)
         yield from edge_warnings(leading) if leading else ()
         yield from neighbour_warnings(neighbours)
-        # A glitch of a new kind can pass for a signal in one detector, but not in two at once.
-        if not settled or (odds.ln_odds > 0 and len(similar) < 2):
+        if not settled or (odds.ln_odds > 0 and odds.ln_b_coherence < _COHERENT):
             rivals = next(iter(odds.noise_shares)).split("+")
             detectors = {name.rpartition("-")[2] for name in rivals}
             yield from extrapolation_warnings(

@@ -17,6 +17,7 @@ HEAVIEST_NEUTRON_STAR = 3.0
 """In solar masses, in the source frame: the boundary between the classes of LVK alerts."""
 _MASSES = ("chirp_mass", "mass_ratio", "total_mass", "mass_1", "mass_2")
 _SPINS = ("chi_1", "chi_2", "a_1", "a_2", "tilt_1", "tilt_2", "cos_tilt_1", "cos_tilt_2")
+_PRIOR_DRAWS = 4000
 
 
 def as_evidence(like: Evidence, hypothesis: str, estimate: Estimate) -> Evidence:
@@ -76,9 +77,22 @@ def source_frame(signal: Evidence, population: MergerWeights | None = None) -> d
     }
     if "chi_1" in samples:
         found["chi_eff"] = (samples["chi_1"] + ratio * samples["chi_2"]) / (1 + ratio)
-    if "a_1" in samples:
-        found["chi_p"] = _precession_spin(samples)
     return found | {DISTANCE: samples[DISTANCE], "redshift": stretch - 1}
+
+
+def precession_spins(signal: Evidence) -> dict[str, Floats]:
+    """χ_p of the `posterior`, and of the `prior` at its mass ratios; nothing for aligned spins."""
+    if not {"a_1", "a_2"} <= (samples := binaries(signal)).keys():
+        return {}
+    rng, ratios = np.random.default_rng(0), np.resize(samples["mass_ratio"], _PRIOR_DRAWS)
+    drawn = {
+        name: bilby_prior(name, signal.prior[name]).rescale(rng.random(_PRIOR_DRAWS))
+        for name in _SPINS
+        if name in signal.prior
+    }
+    drawn["chi_1"], drawn["chi_2"] = aligned_spins(drawn)
+    prior = _precession_spin(drawn | {"mass_ratio": ratios})
+    return {"posterior": _precession_spin(samples), "prior": prior}
 
 
 def _precession_spin(samples: Mapping[str, Floats]) -> Floats:

@@ -159,13 +159,21 @@ def run_checks(project: Project, output: str) -> None:
     write_findings(project.outdir / output, findings)
 
 
-def _strain_at(project: Project, name: str, time: float) -> "tuple[Segment, Subtracted] | None":
+def _strain_at(
+    project: Project, name: str, time: float, fit_glitches: bool
+) -> "tuple[Segment, Subtracted] | None":
     """Around one of a scan's transients. None if that needs strain files that are gone."""
     if not project.plan.scan:
         return next(project.segments_of({name})), Subtracted({}, {})
-    from gwodds.pipeline.scan_job import isolate_event
+    from gwodds.segments.building import build_segments
+    from gwodds.segments.selection.selector import segment_within
 
     try:
+        if not fit_glitches:
+            spec = segment_within(project.stretch_at(time)[0], name, time, project.config)
+            return next(build_segments([spec], project.config)), Subtracted({}, {})
+        from gwodds.pipeline.scan_job import isolate_event
+
         found = isolate_event(project, name, time)
     except (InputError, OSError) as error:
         print(f"{name} gets no picture: {error}")

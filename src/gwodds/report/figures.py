@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from gwodds.checks.predictive import Comparison
 from gwodds.odds.odds_file import CandidateOdds
 from gwodds.population.hyper_posterior import HyperPosterior
 from gwodds.report import words
 from gwodds.report.plotting import BLUE, GREY, ORANGE, panels
+
+_MOST_HYPERPARAMETERS = 12
 
 
 def draw_odds_by_context(axes: Any, odds: CandidateOdds) -> None:
@@ -30,16 +32,22 @@ def draw_odds_by_context(axes: Any, odds: CandidateOdds) -> None:
 
 
 def odds_figure(odds: CandidateOdds) -> Figure:
-    figure, (axes,) = panels(1, 1, (8.4, 2.3))
+    figure, (axes,) = panels(1, 1, (8.4, 2.0), (0.8, 0.1, 2.7, 0.45))
     draw_odds_by_context(axes, odds)
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
 def posterior_figure(posterior: HyperPosterior) -> Figure:
-    """Each hyperparameter's posterior over its prior. Rates that span decades are logarithmic."""
-    figure, axes = panels(len(posterior.samples), 4, (2.1, 1.7))
-    for each, (name, samples) in zip(axes, posterior.samples.items(), strict=True):
+    """Each hyperparameter's posterior over its prior. Rates that span decades are logarithmic.
+
+    Where there are many, those that follow from the others are left out.
+    """
+    drawn = dict(posterior.samples)
+    if len(drawn) > _MOST_HYPERPARAMETERS:
+        drawn = {name: each for name, each in drawn.items() if name in posterior.priors} or drawn
+    figure, axes = panels(len(drawn), 4, (2.1, 1.45), (0.2, 0.42, 0.2, 0.25))
+    for each, (name, samples) in zip(axes, drawn.items(), strict=True):
         prior = posterior.history[0].samples[name]
         low, middle, high = np.quantile(prior, [0.05, 0.5, 0.95])
         label = name.replace(".", "\n", 1)
@@ -51,7 +59,7 @@ def posterior_figure(posterior: HyperPosterior) -> Figure:
         edges = np.linspace(max(start - margin, least), min(end + margin, most), 31)
         for values, style in ((samples, {"fill": True, "color": BLUE}), (prior, {"color": ORANGE})):
             each.stairs(np.histogram(values, edges)[0] / len(values), edges, **style)
-        each.set_title(label, fontsize=9)
+        each.set_title(label, fontsize=9, y=1)
         each.set_yticks([])
         each.spines["left"].set_visible(False)
         each.xaxis.set_major_locator(MaxNLocator(3))
@@ -65,17 +73,18 @@ def draw_comparison(axes: Any, comparison: Comparison) -> None:
     axes.stairs(ratios, edges, baseline=None, color=BLUE, lw=1.5)
     axes.axhline(1, color=ORANGE, lw=1)
     axes.set(xlabel=words.axis_label(comparison.quantity), ylim=(0, max(2, 1.05 * high.max())))
-    axes.set_title(comparison.subject, fontsize=10)
+    axes.set_title(comparison.subject, fontsize=10, y=1)
+    axes.yaxis.set_major_locator(MaxNLocator(4))
     if edges[0] > 0 and edges[-1] > 20 * edges[0]:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4))
 
 
 def comparisons_figure(comparisons: Sequence[Comparison]) -> Figure:
-    figure, axes = panels(len(comparisons), 3, (2.8, 2.0))
+    figure, axes = panels(len(comparisons), 3, (2.8, 1.9), (0.55, 0.28, 0.15, 0.48))
     for each, comparison in zip(axes, comparisons, strict=True):
         draw_comparison(each, comparison)
     for each in axes[::3]:

@@ -24,12 +24,38 @@ def own_style() -> Iterator[None]:
         yield
 
 
-def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
-    """A figure of `count` axes, each `size` inches. Draw it within `own_style`."""
+def add_axes(figure: Figure, left: float, top: float, width: float, height: float) -> Any:
+    """Axes at a fixed place, in inches from the figure's top left corner."""
+    across, down = figure.get_size_inches()
+    place = left / across, 1 - (top + height) / down, width / across, height / down
+    # Importing gwpy, as bilby may at any time, replaces the default class of axes.
+    axes = figure.add_axes(place, axes_class=Axes)
+    axes.tick_params(labelsize=8, length=2.5, pad=2)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def panels(
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    margins: tuple[float, float, float, float] | None = None,
+) -> tuple[Figure, list[Any]]:
+    """A figure of `count` axes, each `size` inches. Draw it within `own_style`.
+
+    Given their left, top, right and bottom `margins`, it takes half the time to draw.
+    """
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure((size[0] * columns, size[1] * rows), DOTS_PER_INCH, layout="constrained")
-    # Importing gwpy, as bilby may at any time, replaces the default class of axes.
+    whole = size[0] * columns, size[1] * rows
+    figure = Figure(whole, DOTS_PER_INCH, layout=None if margins else "constrained")
+    if margins:
+        left, top, right, bottom = margins
+        inner = size[0] - left - right, size[1] - top - bottom
+        corners = [
+            (i % columns * size[0] + left, i // columns * size[1] + top) for i in range(count)
+        ]
+        return figure, [add_axes(figure, *corner, *inner) for corner in corners]
     axes = [figure.add_subplot(rows, columns, index + 1, axes_class=Axes) for index in range(count)]
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -44,7 +70,7 @@ def png(figure: Figure) -> bytes:
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba().tobytes())
     buffer = io.BytesIO()
     reduced = image.convert("RGB").quantize(
-        128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        192, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
     )
     reduced.save(buffer, "PNG")
     return buffer.getvalue()

@@ -3,20 +3,19 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import fft
 
 from gwodds.arrays import Complexes, Floats
-from gwodds.checks.findings import Portrait, Trace
+from gwodds.checks.findings import Portrait
 from gwodds.model.families.sine_gaussian import sine_gaussian_spectrum
-from gwodds.report.plotting import BLUE, DOTS_PER_INCH, GREY, ORANGE
+from gwodds.report.plotting import BLUE, DOTS_PER_INCH, GREY, ORANGE, add_axes
 
 QUALITY_FACTOR = 6.0
 _SECONDS_BEFORE, _SECONDS_AFTER = 0.3, 0.15
-_FARTHEST = 1.5
-"""In seconds from the window: a glitch beyond it is not shown."""
+_FARTHEST = 1.0
+"""In seconds from the window: nothing beyond it is shown."""
 _LEAST_SNR = 4.0
 """Of the glitches in view, for the data to be shown without them too."""
 _LEAST_TOP = 128.0
@@ -103,56 +102,32 @@ def strain_figure(portrait: Portrait) -> Figure:
     stages = ["as recorded", "less the glitch"] if shows_subtraction(portrait) else [""]
     bands = np.array([each.band for each in portrait.traces.values()])
     frequencies = np.geomspace(bands.min(), bands.max(), _ROWS)
-    height = len(stages) * (2 * _ROW_INCHES + _PAIR_GAP)
-    figure = Figure((8.4, height), DOTS_PER_INCH)
-    width = 0.85 / max(len(bands), 2)
-
-    def add_axes(left: float, wide: float, stage: int, row: int) -> Any:
-        below = stage * (2 * _ROW_INCHES + _PAIR_GAP) + _TOP + (row + 1) * _ROW_INCHES
-        place = left, 1 - below / height, wide, (_ROW_INCHES - 0.05) / height
-        # Importing gwpy, as bilby may at any time, replaces the default class of axes.
-        axes = figure.add_axes(place, axes_class=Axes)
-        axes.tick_params(labelsize=8, length=2, pad=2)
-        return axes
-
-    for stage, title in enumerate(stages):
-        layers = {
-            name: _layers(trace, portrait, stage, len(stages))
-            for name, trace in portrait.traces.items()
-        }
-        lines, energies = {}, {}
-        for name, trace in portrait.traces.items():
-            own = portrait.rate, trace.band
-            lines[name] = {k: low_passed(v, *own, top)[shown] for k, v in layers[name].items()}
-            energies[name] = spectrogram(layers[name]["data"], *own, frequencies)[:, shown]
-        # A loud glitch in one detector must not flatten the others.
-        for column, name in enumerate(portrait.traces):
-            left, wide = 0.065 + column * (width + 0.045), width - 0.04
-            upper, lower = (add_axes(left, wide, stage, row) for row in (0, 1))
-            _draw_series(upper, times[shown], lines[name], portrait.window)
-            changed = np.square(portrait.traces[name].glitches[shown]).sum() > 1
-            label = title if changed or not stage else "unchanged"
-            upper.set_title(
-                ", ".join(filter(None, [name, label])), fontsize=9, loc="left", y=1, pad=4
+    pair, width = 2 * _ROW_INCHES + _PAIR_GAP, 8.1 / max(len(bands), 2)
+    figure = Figure((8.4, len(stages) * pair), DOTS_PER_INCH)
+    for column, (name, trace) in enumerate(portrait.traces.items()):
+        changed = len(stages) > 1 and np.square(trace.glitches[shown]).sum() > 1
+        own = portrait.rate, trace.band
+        for stage, title in enumerate(stages):
+            layers = {"data": trace.data - trace.glitches if stage else trace.data}
+            if changed and not stage:
+                layers["glitch"] = trace.glitches
+            if trace.signal.any() and stage == (0 if portrait.rival else len(stages) - 1):
+                layers["signal"] = trace.signal
+            left, high = 0.6 + column * width, stage * pair + _TOP
+            upper, lower = (
+                add_axes(figure, left, high + row * _ROW_INCHES, width - 0.42, _ROW_INCHES - 0.05)
+                for row in (0, 1)
             )
-            image = _draw_energy(lower, times[shown], frequencies, energies[name])
-            figure.colorbar(
-                image, add_axes(left + wide + 0.005, 0.008, stage, 1), ticks=MaxNLocator(4)
-            )
+            lines = {key: low_passed(each, *own, top)[shown] for key, each in layers.items()}
+            _draw_series(upper, times[shown], lines, portrait.window)
+            energy = spectrogram(layers["data"], *own, frequencies)[:, shown]
+            _draw_energy(lower, times[shown], frequencies, energy)
+            label = ", ".join(filter(None, [name, title if changed or not stage else "unchanged"]))
+            upper.set_title(label, fontsize=9, loc="left", y=1, pad=4)
             if not column:
                 upper.set_ylabel("Whitened [σ]", fontsize=9)
                 lower.set_ylabel("Frequency [Hz]", fontsize=9)
     return figure
-
-
-def _layers(trace: Trace, portrait: Portrait, stage: int, stages: int) -> dict[str, Floats]:
-    """What one panel draws."""
-    found = {"data": trace.data - trace.glitches if stage else trace.data}
-    if stage < stages - 1 and trace.glitches.any():
-        found["glitch"] = trace.glitches
-    if trace.signal.any() and stage == (0 if portrait.rival else stages - 1):
-        found["signal"] = trace.signal
-    return found
 
 
 def _draw_series(axes: Any, times: Floats, lines: dict[str, Floats], window: float) -> None:
@@ -165,15 +140,16 @@ def _draw_series(axes: Any, times: Floats, lines: dict[str, Floats], window: flo
     reach = 1.1 * max(4, *(np.abs(each).max() for each in lines.values()))
     axes.set(xlim=times[[0, -1]], ylim=(-reach, reach), xticks=[])
     axes.yaxis.set_major_locator(MaxNLocator(4, symmetric=True, integer=True))
-    axes.spines[["top", "right", "bottom"]].set_visible(False)
+    axes.spines["bottom"].set_visible(False)
     for place, name in enumerate(list(lines)[:0:-1]):
         where = {"transform": axes.transAxes, "ha": "right", "fontsize": 9}
         axes.text(1 - 0.22 * place, 1.05, f"{name} fit", color=styles[name][0], **where)
 
 
-def _draw_energy(axes: Any, times: Floats, frequencies: Floats, energy: Floats) -> Any:
+def _draw_energy(axes: Any, times: Floats, frequencies: Floats, energy: Floats) -> None:
+    """On a scale of its own, so that a loud glitch in one detector hides nothing in another."""
     octaves = np.log2(frequencies[[0, -1]])
-    image = axes.imshow(
+    axes.imshow(
         energy,
         origin="lower",
         aspect="auto",
@@ -187,4 +163,5 @@ def _draw_energy(axes: Any, times: Floats, frequencies: Floats, energy: Floats) 
     axes.set_yticks(ticks, labels=[f"{2**each:g}" for each in ticks])
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_xlabel("Time from the window's centre [s]", fontsize=9, labelpad=2)
-    return image
+    where = {"transform": axes.transAxes, "va": "top", "fontsize": 8}
+    axes.text(0.01, 0.96, f"peak energy {energy.max():,.0f}", color="white", **where)

@@ -84,6 +84,7 @@ def _findings(found: CandidateFindings | None) -> Entry:
         "detectors": _as_mappings(found.detectors if found else {}),
         "signal_posterior": _as_mappings(found.source if found else {}),
         "source_frame": _as_mappings(found.source_frame if found else {}),
+        "chi_p": _as_mappings(found.precession if found else {}),
         "removed_glitches": [each._asdict() for each in found.neighbours] if found else [],
     }
 
@@ -206,7 +207,10 @@ def terminal_table(
     if len(rows) > len(shown):
         parts.append(f"These are the best {len(shown)} of {len(rows)} candidates.")
     if ranked:
-        parts.append(_aligned("best windows", ranked_entries(ranked[:TERMINAL_RANKED])))
+        title = "best events" if ranked[0].odds else "best windows"
+        parts.append(_aligned(title, ranked_entries(ranked[:TERMINAL_RANKED])))
+    if any("noise" in row.verdict and not row.found for row in shown):
+        scope = [*scope, '"noise" covers only the signals in the prior of the Bayes factors given.']
     if scope:
         parts.append("\n".join(_item(each, "") for each in scope))
     if not_scored:

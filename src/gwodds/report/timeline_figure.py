@@ -5,17 +5,17 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from gwodds.arrays import Floats
 from gwodds.checks import LEAST_NOTABLE
 from gwodds.checks.findings import Coverage
 from gwodds.model.families import glitch_family
 from gwodds.model.hypotheses import parse_hypothesis
 from gwodds.odds.odds_file import CandidateOdds
-from gwodds.report.plotting import BLUE, DOTS_PER_INCH, GREEN, GREY, ORANGE, PURPLE
+from gwodds.report.plotting import BLUE, DOTS_PER_INCH, GREEN, GREY, ORANGE, PURPLE, add_axes
 
 _UNITS = ((3 * 86400, 86400, "days"), (3 * 3600, 3600, "hours"), (600, 60, "minutes"), (0, 1, "s"))
 """From how many seconds each unit of the time axis is used, its seconds, and its name."""
@@ -35,22 +35,11 @@ def timeline_figure(
     _, unit, unit_name = next(each for each in _UNITS if seconds >= each[0])
     height = _ROW_INCHES * (1 + len(detectors)) + 0.75
     figure = Figure((8.4, height), DOTS_PER_INCH)
-    rows = [
-        figure.add_axes(
-            (
-                0.08,
-                1 - (0.3 + (row + 1) * _ROW_INCHES) / height,
-                0.9,
-                (_ROW_INCHES - 0.15) / height,
-            ),
-            axes_class=Axes,
-        )
-        for row in range(1 + len(detectors))
-    ]
+    tops = 0.4 + _ROW_INCHES * np.arange(1 + len(detectors))
+    rows = [add_axes(figure, 0.65, top, 7.55, _ROW_INCHES - 0.15) for top in tops]
     gaps = coverage.searched_before(coverage.spans[1:, 0]) / unit
     for axes in rows:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8, labelbottom=axes is rows[-1])
+        axes.tick_params(labelbottom=axes is rows[-1])
         axes.set_xlim(0, seconds / unit)
         if len(gaps) <= _MOST_GAPS:
             axes.vlines(
@@ -86,18 +75,26 @@ def timeline_figure(
         )
         for name, (marker, colour) in keys.items()
     ]
-    figure.legend(handles=handles, loc="upper right", ncols=len(keys), frameon=False, fontsize=9)
+    figure.legend(
+        handles=handles,
+        loc="upper right",
+        ncols=len(keys),
+        frameon=False,
+        fontsize=9,
+        handletextpad=0,
+    )
     return figure
 
 
-def _draw_events(axes: Any, times: np.ndarray, ln_odds: np.ndarray) -> None:
+def _draw_events(axes: Any, times: Floats, ln_odds: Floats) -> None:
     """Filled where a signal is more likely than not, and numbered by rank."""
     size, likely = 5 if len(times) < _MANY else 2, ln_odds > 0
     axes.axhline(0, color=GREY, lw=0.6, ls=":")
     axes.plot(times[likely], ln_odds[likely], "o", color=BLUE, ms=size, mew=0)
     axes.plot(times[~likely], ln_odds[~likely], "o", color=BLUE, ms=size - 1, mfc="none", mew=0.7)
     for rank, place in enumerate(zip(times[:_MOST_NUMBERED], ln_odds, strict=False), 1):
-        axes.annotate(rank, place, (4, 1), textcoords="offset points", fontsize=8, color=BLUE)
+        offset = (4, 1) if rank % 2 else (-9, 1)
+        axes.annotate(rank, place, offset, textcoords="offset points", fontsize=8, color=BLUE)
     top = max(10, 1.6 * ln_odds.max(initial=0))
     axes.set_yscale("symlog", linthresh=5)
     ticks = [each for each in (-4, 0, 4, 10, 30, 100, 1000) if each <= top]

@@ -17,7 +17,6 @@ _PARAMETERS = {
     "chirp_mass_source": "chirp mass",
     "total_mass_source": "total mass",
     "chi_eff": "effective spin",
-    "chi_p": "precession spin",
 }
 _UNITS = {
     "chirp_mass": "M☉",
@@ -100,9 +99,9 @@ def duration(seconds: float) -> str:
 
 
 def estimate(lower: float, median: float, upper: float) -> tuple[str, str, str]:
-    """A median and its distances up and down, to two digits of the smaller distance."""
-    least = min(upper - median, median - lower)
-    places = 1 - math.floor(math.log10(least)) if least > 1e-6 * abs(median) else 2
+    """A median and its distances up and down, to two digits of the larger distance."""
+    most = max(upper - median, median - lower)
+    places = 1 - math.floor(math.log10(most)) if most > 1e-6 * abs(median) else 2
     texts = (
         f"{round(each, places):z,.{max(places, 0)}f}".replace("-", "−")
         for each in (median, upper - median, median - lower)

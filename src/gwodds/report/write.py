@@ -57,8 +57,8 @@ def _scope(results: Results, ranked: Sequence[RankedWindow]) -> list[str]:
     if findings.coverage:
         searched, likely = findings.coverage.searched, results.count_above(0.5)
         sentences.append(
-            f"The scan searched {words.duration(searched.live_seconds)} and "
-            f"{words.number(searched.volume)} Gpc3, and found {likely:,} "
+            f"The scan searched {words.duration(searched.live_seconds)}, with a sensitive volume "
+            f"of {words.number(searched.volume)} Gpc3, and found {likely:,} "
             f"event{'s' * (likely != 1)} above a p_astro of 0.5."
         )
     ranges = [

@@ -1,0 +1,35 @@
+import pytest
+
+from gwodds.caveats import Caveat, codes
+from gwodds.checks.findings import Neighbour
+from gwodds.checks.reliance import odds_warnings, pertinent_warnings
+from gwodds.checks.similarity import neighbour_warnings
+from gwodds.odds.odds_file import CandidateOdds, ErrorBudget
+
+
+def odds(ln_odds, reach=1.0, shift=2.0, error=0.1):
+    warnings = Caveat("sampler-would-stall", "a"), Caveat("snr-beyond-accuracy", "b")
+    return CandidateOdds(
+        *("a", ln_odds, ErrorBudget(error, 0, 0), 0, 0, {}, {}, ()),
+        *((ln_odds - reach, ln_odds + reach), {}, {"rate": (-shift, shift)}, (), warnings),
+    )
+
+
+@pytest.mark.parametrize("ln_odds", [20, -20])
+def test_a_settled_verdict_keeps_only_what_could_unsettle_it(ln_odds):
+    assert "hyper-priors-decide" in codes(odds_warnings(odds(ln_odds)))
+    assert codes(pertinent_warnings(odds(ln_odds))) == ["snr-beyond-accuracy"]
+
+
+@pytest.mark.parametrize("doubtful", [odds(7), odds(20, reach=18), odds(-20, error=5)])
+def test_any_other_keeps_all_and_asks_for_context_once(doubtful):
+    found = codes(pertinent_warnings(doubtful))
+    assert found == ["sampler-would-stall", "snr-beyond-accuracy", "hyper-priors-decide"]
+
+
+def test_only_a_near_glitch_that_is_loud_or_inpainted_is_warned_of():
+    harmless = [Neighbour("H1", -0.5, 12, False), Neighbour("H1", -3, 900, True)]
+    assert not list(neighbour_warnings(harmless))
+    for near in (Neighbour("L1", 0.6, 80, False), Neighbour("L1", 0.6, 20, True)):
+        (warning,) = neighbour_warnings([*harmless, near])
+        assert "L1, +0.60 s" in warning
