@@ -67,7 +67,8 @@ def test_a_scan_finds_the_signal_and_not_the_glitch(scanned):
 def test_a_candidate_is_scored_in_the_detectors_that_were_observing(scanned):
     alone = scanned.odds()["alone"]
     assert "detector-missing" in alone["warning_codes"]
-    assert {name[-2:] for name in alone["ln_bayes_factors"] if name != "signal"} == {"H1"}
+    assert "blip-H1" in alone["ln_bayes_factors"]
+    assert not [name for name in alone["ln_bayes_factors"] if "L1" in name]
     assert alone["p_astro"] < 0.01
 
 

@@ -133,7 +133,7 @@ def _check(config: Config) -> None:
             for family, text in priors_of(search).items():
                 check_prior(family, text, search.evidence)
         except InputError as error:
-            cause = str(error).partition(". Use the full likelihood")[0]
+            cause = str(error).partition(". ")[0]
             raise InputError(
                 f"{cause}. The realistic model searches with that likelihood; set model: paper"
             ) from None
