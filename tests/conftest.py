@@ -15,6 +15,7 @@ SLOW_FILES = (
     *("pipeline/test_slurm", "evidences/test_reference", "pipeline/test_end_to_end"),
     *("release/test_released_configs", "pipeline/test_faults", "pipeline/test_reruns"),
     *("evidences/test_api", "studies/test_studies", "odds/test_open_data"),
+    "population/test_fresh_runs",
 )
 """Every test of these counts as `slow`. The slowest come first."""
 

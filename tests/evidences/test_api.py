@@ -128,9 +128,35 @@ def test_dynesty_gets_quick_sums_without_being_patched(monkeypatch):
     assert len(untouched) > 20 and all(untouched)
 
 
-def test_a_composite_hypothesis_is_refused_with_its_parts():
-    with pytest.raises(gwodds.InputError, match="ask for signal or glitch-H1"):
-        gwodds.evidence(simulated(0), reference_priors(), "signal+glitch-H1")
+def test_glitches_in_two_detectors_multiply():
+    arguments = simulated(0, snr=8), reference_priors()
+    first, second, both = (
+        gwodds.evidence(*arguments, name, **QUICK)
+        for name in ("glitch-H1", "blip-L1", "glitch-H1+blip-L1")
+    )
+    assert both.ln_bayes_factor == first.ln_bayes_factor + second.ln_bayes_factor
+    assert (both.hypothesis, both.samples) == ("glitch-H1+blip-L1", {})
+
+
+def test_a_burst_takes_its_own_parameters_from_a_signals_prior():
+    priors = reference_priors(frequency=Uniform(50, 60))
+    found = gwodds.evidence(simulated(0), priors, "blip-H1", **QUICK)
+    assert set(found.prior) == {"frequency", "sharpness", "amplitude"}
+    assert 50 <= found.samples["frequency"].min() < found.samples["frequency"].max() <= 60
+    for hypothesis, name in (("blip-H1", "quality_factor"), ("signal", "frequency")):
+        with pytest.raises(gwodds.InputError, match=f"prior on {name}"):
+            gwodds.evidence(simulated(0), reference_priors(**{name: Uniform(2, 9)}), hypothesis)
+
+
+def test_a_signal_with_an_invisible_glitch_is_the_signal():
+    faint = Uniform(0.5, 1)
+    arguments = simulated(0, snr=12), reference_priors(amplitude=faint), "signal+blip-H1"
+    joint = gwodds.evidence(*arguments, **QUICK)
+    alone = gwodds.evidence(arguments[0], reference_priors(), "signal", **QUICK)
+    assert joint.ln_bayes_factor == pytest.approx(alone.ln_bayes_factor, abs=0.5)
+    assert "chirp_mass" in joint.samples
+    with pytest.raises(gwodds.InputError, match=r"needs .* an aligned approximant"):
+        gwodds.evidence(*arguments, "IMRPhenomXPHM")
 
 
 def test_tuned_likelihood_is_a_deterministic_bilby_likelihood():

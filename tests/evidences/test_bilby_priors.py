@@ -199,14 +199,16 @@ def test_a_detectors_time_is_honoured_or_can_be_renamed():
 
 
 @pytest.mark.parametrize("notch", [1.0, np.inf])
-def test_a_notch_in_a_psd_leaves_its_neighbours_alone(notch):
-    segment = to_segment(simulated(0), TRIGGER - 0.1, TRIGGER + 0.1)
-    inside = abs(segment.frequencies - 60) < 1
-    kept, before = segment.in_band & ~inside, segment.psd["H1"].copy()
-    segment.psd["H1"][inside] = notch
-    psd = to_interferometers(segment, ["H1"])[0].power_spectral_density_array
-    np.testing.assert_allclose(psd[kept], before[kept], rtol=1e-3)
-    assert psd[inside].min() > 1e6 * before[inside].max()
+def test_a_notch_in_a_psd_only_removes_its_frequencies(notch):
+    segment = to_segment(simulated(0, snr=20), TRIGGER - 0.1, TRIGGER + 0.1)
+    inside, found = abs(segment.frequencies - 60) < 1, []
+    for notched in (False, True):
+        if notched:
+            segment.psd["H1"][inside], segment.strain["H1"][inside] = notch, 1.0
+        interferometers = to_interferometers(segment, ["H1"])
+        found.append(mean_likelihood(interferometers, "luminosity_distance", [6000.0]))
+    assert found[0] > 10
+    assert found[1] == pytest.approx(found[0], rel=0.1)
 
 
 def test_data_from_python_are_inspected():
@@ -221,3 +223,15 @@ def test_data_from_python_are_inspected():
     interferometers[1].strain_data.frequency_domain_strain = strain
     with pytest.raises(gwodds.InputError, match="H1 and L1"):
         gwodds.evidence(interferometers, reference_priors(), "signal")
+
+
+def test_no_data_at_all_are_the_limit_of_a_vanishing_signal():
+    interferometers, found = simulated(0), []
+    waves, priors = generator().frequency_domain_strain(FAINT), reference_priors(**TEMPLATE)
+    for scale in (1e-3, 0):
+        for each in interferometers:
+            response = each.get_detector_response(waves, FAINT)
+            each.strain_data.frequency_domain_strain = scale * response
+        options = QUICK | {"target_error": 0.02}
+        found.append(gwodds.evidence(interferometers, priors, "signal", **options))
+    assert found[1].ln_bayes_factor == pytest.approx(found[0].ln_bayes_factor, abs=0.15)

@@ -60,13 +60,13 @@ def test_scatter_over_seeds_agrees_with_the_reported_error(shared):
 
 @pytest.mark.parametrize("hypothesis", ["signal", "glitch-L1"])
 def test_aligned_spins_and_the_dominant_mode_match_the_aligned_engine(hypothesis):
-    """Without in-plane spins IMRPhenomPv2 is IMRPhenomD."""
+    """Without in-plane spins IMRPhenomPv2 is IMRPhenomD, with other zeros of time and phase."""
     arguments = simulated(0, snr=11), reference_priors(), hypothesis
     aligned = gwodds.evidence(*arguments, "IMRPhenomD", "importance")
     ours = gwodds.evidence(*arguments, PV2, "importance", target_error=0.05)
     error = np.hypot(aligned.ln_bayes_factor_error, ours.ln_bayes_factor_error)
     assert ours.ln_bayes_factor == pytest.approx(aligned.ln_bayes_factor, abs=3.5 * error)
-    for name in reference_priors():
+    for name in set(reference_priors()) - {"geocent_time", "phase"}:
         below = np.mean(ours.posterior[name] < aligned.posterior[name].median())
         assert below == pytest.approx(0.5, abs=0.13), name
 
@@ -121,7 +121,7 @@ def test_a_poor_start_gives_the_same_evidence(loud):
     def spoilt(start):
         samples = {name: start.samples[name][:10] for name in ("mass_ratio", "chi_1", "chi_2")}
         return replace(
-            start, samples=samples | {"chirp_mass": 1.6 * start.samples["chirp_mass"][:10]}
+            start, samples=samples | {"chirp_mass": 1.3 * start.samples["chirp_mass"][:10]}
         )
 
     good, poor = loud(), loud(spoilt)

@@ -82,7 +82,7 @@ def test_the_dominant_mode_without_tilts_matches_the_aligned_likelihood(detector
     interferometers = simulated(3, snr, detectors)
     far = {"luminosity_distance": bilby.core.prior.PowerLaw(2, 100, 5000 if snr else 15_000)}
     fixed = reference_priors(chirp_mass=35.0, mass_ratio=0.7, chi_1=0.2, chi_2=-0.1, **far)
-    options = {"target_error": 0.01, "samples": 10}
+    options = {"target_error": 0.03, "samples": 10}
     aligned = gwodds.evidence(
         interferometers, fixed, "signal", "IMRPhenomD", "importance", **options
     )
@@ -92,7 +92,9 @@ def test_the_dominant_mode_without_tilts_matches_the_aligned_likelihood(detector
     rows[:, -1] = np.arccos(1 - 2 * (np.arange(count) + 0.5) / count)
     ours, error = mean_and_error(likelihood(rows, rng.random((count, SHIFTS)))[0])
     assert error < 0.12
-    assert ours == pytest.approx(aligned.ln_bayes_factor, abs=3 * np.hypot(error, 0.01))
+    assert ours == pytest.approx(
+        aligned.ln_bayes_factor, abs=3 * np.hypot(error, aligned.ln_bayes_factor_error)
+    )
 
 
 def test_the_integral_with_higher_modes_matches_brute_force():

@@ -122,7 +122,11 @@ def test_another_project_reuses_the_scan(scanned, tmp_path):
     )
     for path in scanned.path.glob("*.hdf5"):
         shutil.copy(path, tmp_path)
-    assert "scan" not in folder.take_tables(scanned).analyse()
+    assert "scan" not in folder.analyse()
+    tables = sorted(folder.out.glob("tables/*"))
+    assert [p.read_bytes() for p in tables] == [
+        p.read_bytes() for p in sorted(scanned.out.glob("tables/*"))
+    ]
     assert folder.odds()["signal"]["ln_odds"] == pytest.approx(scanned.odds()["signal"]["ln_odds"])
 
 

@@ -11,12 +11,16 @@ import pytest
 from pipeline.projects import (
     BIN,
     ROOT,
+    SCAN_SIGNAL,
     SMALL,
     Folder,
     call,
+    short_scan,
     wait_for,
     without_slurm_settings,
 )
+
+from gwodds import open_run
 
 pytestmark = pytest.mark.skipif(
     not (os.environ.get("CI") or os.environ.get("GWODDS_TEST_SLURM")),
@@ -86,20 +90,21 @@ def test_the_profile_survives_scancel_and_gives_the_local_results(cluster, finis
     assert folder.odds() == finished.odds()
 
 
-def test_a_preempted_job_is_submitted_again(cluster, project, tmp_path):
+def test_a_scan_outlasts_a_preempted_job(cluster, tmp_path):
     """`gwodds run` reaches the profile from any folder, and takes the user's partition."""
-    project.edit(population={"signal_fraction": "Beta(alpha=1, beta=9)"})
+    project = short_scan(tmp_path / "scan")
     words = ["--profile", "slurm", "--default-resources", "slurm_partition=other"]
     output = tmp_path / "output.txt"
     workflow = cluster.start(output, "env", f"--chdir={project.path}", *project.command(*words))
 
-    (comment,) = wait_for(lambda: [j[-1] for j in cluster.jobs() if j[1] == "RUNNING"], workflow)
+    comment, *_ = wait_for(lambda: [j[-1] for j in cluster.jobs() if j[1] == "RUNNING"], workflow)
     cluster.call("sbatch", "--partition=urgent", "--exclusive", "--output=/dev/null", "--wrap=true")
     assert workflow.wait(timeout=600) == 0, output.read_text()
 
     attempts = [(job[1], job[4]) for job in cluster.jobs() if job[-1] == comment]
     assert attempts == [("PREEMPTED", "other"), ("COMPLETED", "other")]
-    assert "loud" in project.odds()
+    best = open_run(project.out).events.iloc[0]
+    assert abs(best.gps - SCAN_SIGNAL) < 0.05 and best.p_astro > 0.99
 
 
 TWO_JOBS = """

@@ -1,20 +1,58 @@
-"""A config of release 0.1, run from nothing, gives the numbers that it gave then."""
+"""A config of release 0.1, run from nothing, gives the numbers that it gave then.
 
+The kernels round differently whenever they are compiled afresh, by about 1e-5 in ln B. Now and then
+that sends an adaptive sampler down another path, to another draw of the same integral. So most
+evidences must be the released ones, and the rest within their errors. That equal evidences give
+equal odds, in every field, is the rerun's test in test_stored_outdirs.py.
+"""
+
+import numpy as np
 import pytest
 from release.outdirs import (
     NAMES,
     PAPER_MODEL,
-    assert_holds,
     default_population_results,
     new_project,
     results,
     settings_of,
+    unpack,
 )
 
+from gwodds import open_run
 
-@pytest.mark.slow
+ROLES = ("context", "candidates")
+
+
+def evidences(run, hypothesis):
+    return [each for role in ROLES for batch in run.evidences(role) for each in batch[hypothesis]]
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_fresh_run_gives_the_released_odds(name, tmp_path):
-    project = new_project(tmp_path, settings_of(name) | {"population": {}} | PAPER_MODEL)
+    project = new_project(tmp_path / "new", settings_of(name) | {"population": {}} | PAPER_MODEL)
     project.analyse()
-    assert_holds(results(project), default_population_results(name))
+    new, old = open_run(project.out), open_run(unpack(name, tmp_path / "old").out)
+    (found,), (released,) = (
+        r["candidates"] for r in (results(project), default_population_results(name))
+    )
+
+    for role in ROLES:
+        for here, there in zip(new.segments(role), old.segments(role), strict=True):
+            assert (here.name, here.windows) == (there.name, there.windows)
+            for detector, strain in there.strain.items():
+                assert here.psd[detector] == pytest.approx(there.psd[detector], rel=1e-6, abs=0)
+                assert abs(here.strain[detector] - strain).max() < 1e-6 * abs(strain).max()
+
+    same = {}
+    for hypothesis in released["ln_bayes_factors"].keys() - {"gaussian"}:
+        same[hypothesis] = []
+        for here, there in zip(evidences(new, hypothesis), evidences(old, hypothesis), strict=True):
+            shift = abs(here.ln_bayes_factor - there.ln_bayes_factor)
+            error = np.hypot(here.ln_bayes_factor_error, there.ln_bayes_factor_error)
+            assert shift < 4 * error or (here.warnings and there.warnings), (hypothesis, here.name)
+            same[hypothesis].append(shift < 1e-3)
+    assert all(sum(each) >= 2 for each in same.values()), same
+    assert np.mean(list(same.values())) > 0.8, same
+
+    assert found["verdict"] == released["verdict"]
+    assert found["ln_odds"] == pytest.approx(released["ln_odds"], abs=released["ln_odds_error"])

@@ -55,7 +55,7 @@ def portrait(
     rate, kept = size / segment.duration, min(size, round(_LONGEST * size / segment.duration))
     first = int(np.clip((centre - segment.start_time) * rate - kept / 2, 0, size - kept))
 
-    def series(spectrum: Complexes) -> Floats:
+    def series(spectrum: Complexes | Floats) -> Floats:
         whole = fft.irfft(spectrum / np.sqrt(2), size, norm="ortho")
         return whole[first : first + kept].astype(np.float32)
 
@@ -67,7 +67,7 @@ def portrait(
             (low, high),
             series((segment.strain[name] + neighbours) * each),
             series((neighbours + own) * each),
-            series(fits.get(name, 0 * each)),
+            series(fits[name] if name in fits else 0 * each),
         )
     start = segment.start_time + first / rate - centre
     rival = bool(fits and glitches.glitches and not beside)
@@ -98,7 +98,7 @@ def _templates(
     shapes[heavier_second] = shapes[heavier_second][:, [0, 1, 3, 2]] ** [1, -1, 1, 1]
     spectra = np.zeros((len(shapes), len(band)), complex)
     spectra[:, band] = model.waveforms(shapes, segment.frequencies[band])
-    return {name: spectra * each for name, each in whitening.items()}
+    return {name: np.asarray(spectra * each) for name, each in whitening.items()}
 
 
 def _whole_waveforms(

@@ -52,17 +52,18 @@ def to_segment(interferometers: Sequence[Interferometer], start: float, end: flo
 
 
 def _set_data(interferometer: Interferometer, segment: Segment) -> None:
+    # bilby interpolates a PSD, which an infinite or huge value would spoil for its neighbours. The
+    # strain under such a value may be huge too, so it goes where the PSD is capped.
+    psd = segment.psd[interferometer.name]
+    cap = _IGNORED * psd[segment.in_band].min()
     interferometer.set_strain_data_from_frequency_domain_strain(
-        np.array(segment.strain[interferometer.name], complex),
+        np.where(psd < cap, segment.strain[interferometer.name], 0j),
         sampling_frequency=segment.sampling_frequency,
         duration=segment.duration,
         start_time=segment.start_time,
     )
-    psd = segment.psd[interferometer.name]
-    # bilby interpolates a PSD, which an infinite or huge value would spoil for its neighbours.
     interferometer.power_spectral_density = PowerSpectralDensity(
-        frequency_array=segment.frequencies,
-        psd_array=np.minimum(psd, _IGNORED * psd[segment.in_band].min()),
+        frequency_array=segment.frequencies, psd_array=np.minimum(psd, cap)
     )
 
 

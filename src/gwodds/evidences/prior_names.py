@@ -1,12 +1,13 @@
-"""What any likelihood needs of a binary's bilby prior: each quantity named once, and no others."""
+"""Reading a bilby prior, for any likelihood: its names, its quantiles and each family's part."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from bilby.core.prior import Constraint, JointPrior, Prior, PriorDict
 
 from gwodds.arrays import Floats
 from gwodds.errors import InputError, did_you_mean
+from gwodds.model.families import is_binary, source_family
 from gwodds.model.hypotheses import DETECTORS
 from gwodds.model.priors import ISOTROPIC, PRECESSING, prior_dict
 
@@ -55,9 +56,9 @@ def has_quantiles(prior: Prior, values: Floats) -> bool:
     return bool(np.allclose(found, values, rtol=2e-3, atol=1e-4))
 
 
-def with_equatorial_sky(priors: Mapping[str, Prior]) -> PriorDict:
+def with_equatorial_sky(given: Mapping[str, Prior]) -> PriorDict:
     """A copy, with `ra` and `dec` in place of an isotropic `azimuth` and `zenith`."""
-    priors, even = PriorDict(dict(priors)), np.linspace(0, 1, 41)
+    priors, even = PriorDict(dict(given)), np.linspace(0, 1, 41)
     isotropic = {"azimuth": 2 * np.pi * even, "zenith": np.arccos(1 - 2 * even)}
     if "ra" not in priors and "dec" not in priors and all(
         name in priors and has_quantiles(priors[name], values) for name, values in isotropic.items()
@@ -65,6 +66,26 @@ def with_equatorial_sky(priors: Mapping[str, Prior]) -> PriorDict:
         del priors["azimuth"], priors["zenith"]
         priors.update(prior_dict({name: ISOTROPIC[name] for name in ("ra", "dec")}))
     return priors
+
+
+def family_priors(priors: PriorDict, families: Sequence[str]) -> dict[str, PriorDict]:
+    """Each family's part of one prior. A burst has its own default for what is missing.
+
+    A name that is neither a binary's nor one of these bursts' goes to all, to be refused by them.
+    """
+    bursts = {key: source_family(key).prior for key in families if not is_binary(key)}
+    theirs = {name for default in bursts.values() for name in default}
+    of_binary = {name for name in priors if name in (*_KNOWN, *CONSTRAINTS)} - {"geocent_time"}
+    found = {}
+    for key in families:
+        if key in bursts:
+            ignored = (theirs | (set() if of_binary == {"phase"} else of_binary)) - set(bursts[key])
+            missing = prior_dict({n: text for n, text in bursts[key].items() if n not in priors})
+        else:
+            ignored, missing = theirs - of_binary, PriorDict()
+        kept = {name: each for name, each in priors.items() if name not in ignored}
+        found[key] = PriorDict(dict(missing) | kept) if ignored or missing else priors
+    return found
 
 
 def detector_time(priors: Mapping[str, Prior]) -> str | None:
@@ -89,7 +110,7 @@ def check_names(priors: Mapping[str, Prior], also: tuple[str, ...] = ()) -> None
             raise InputError(
                 f"the prior on {name} names no parameter of a binary black hole; {cure}"
             )
-    wanted = [(group, 1) for group in _ONE_OF] + [(MASSES, 2)]
+    wanted: list[tuple[tuple[str, ...], int]] = [(group, 1) for group in _ONE_OF] + [(MASSES, 2)]
     for body in "12":
         sizes, tilts = (f"a_{body}", f"chi_{body}_in_plane"), (f"tilt_{body}", f"cos_tilt_{body}")
         spin = (f"chi_{body}", *sizes, *tilts)

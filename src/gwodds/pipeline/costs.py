@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gwodds.checks import MOST_DETAILED
+from gwodds.model.families import is_binary
 from gwodds.model.priors import EVERY_MERGER
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
@@ -19,7 +20,7 @@ _SAMPLE_BYTES = 48
 _SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.1
 """For each second of two detectors' data that the realistic model scans."""
 _EVERY_WINDOW = 8
-_ISOLATION_SECONDS = 0.3
+_ISOLATION_SECONDS, _BANK_SECONDS = 1.0, 20.0
 _SECONDS_BEYOND = 15.0
 """For one candidate's evidences beyond the prior, which the checks compute."""
 
@@ -45,6 +46,8 @@ def job_cost(plan: Plan, output: str) -> Cost:
     """The cost of the job that makes `output`."""
     stage = Path(output).parts[0]
     if stage == "tables":
+        if plan.search_tables:
+            return Cost(_BANK_SECONDS if is_binary(plan.tables[output]) else 1, 700, 1e7)
         return Cost(60, 550, 1e7)
     if stage == "scan":
         return _scan(plan, output)
@@ -52,7 +55,8 @@ def job_cost(plan: Plan, output: str) -> Cost:
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
     windows += round(_SCAN_ROWS * sum(batch.seconds for batch in plan.scan))
-    seconds = 20.0 if stage in ("hyper_posterior", "odds") else 5
+    sampled = stage in ("hyper_posterior", "odds") and not plan.config.realistic
+    seconds = 20.0 if sampled else 5
     if stage == "checks":
         seconds += tried_beyond(plan) * _SECONDS_BEYOND
     each = 5000 if stage == "context" else 100

@@ -3,6 +3,7 @@
 Each makes one of the plan's files. It imports its own stage only, so that a job starts quickly.
 """
 
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from gwodds.config.sampling_priors import priors_of, searching
 from gwodds.errors import InputError
 from gwodds.evidences.isolated_file import Subtracted
 from gwodds.evidences.stretch_file import StretchSummary
-from gwodds.io.storage import write_text
+from gwodds.io.storage import atomic_path, write_text
 from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.plan import finished_markers
 from gwodds.pipeline.project import Project
@@ -52,9 +53,13 @@ def build_segments(project: Project, output: str) -> None:
 
 
 def build_tables(project: Project, output: str) -> None:
+    plan, path = project.plan, project.outdir / output
+    if plan.search_tables and (stored := project.root("context") / output).is_file():
+        with atomic_path(path) as copy:  # The project whose context is reused placed this bank.
+            shutil.copyfile(stored, copy)
+        return None
     from gwodds.evidences.dispatch import write_tables
 
-    plan, path = project.plan, project.outdir / output
     family = plan.tables[output]
     if not plan.search_tables:
         return write_tables(path, family, plan.priors[family])

@@ -149,6 +149,8 @@ def _evidence(
     samples |= likelihood.extrinsic_samples(draws[order], rng)
     snr = float(np.median(samples.pop("matched_filter_snr")))
     del samples["ln_likelihood"]
+    if "optimal_snr" not in start.samples:  # Only the realistic model's populations read it.
+        del samples["optimal_snr"]
 
     caveats = [notes.ROUGH] if outweighed else _sampling_caveats(annealer, estimate, settled)
     if settings.sampler == "dynesty" and not nested:

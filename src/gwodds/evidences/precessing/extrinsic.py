@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.fft import ifft
 
-from gwodds.arrays import Floats
+from gwodds.arrays import Floats, Integers
 from gwodds.evidences.precessing.harmonics import UNIT, Harmonics
 from gwodds.evidences.precessing.kernels import coherent_score as score
 from gwodds.evidences.precessing.kernels.overlaps import correlate
@@ -35,7 +35,7 @@ class _HarmonicFilter(MatchedFilter):
         self._length, half = 2 * len(self._thinning.twiddles), len(self._thinning.correction) // 2
         self._samples = np.arange(-half, half + 1) % self._length
 
-    def harmonics(self, harmonics: Floats, orders: Floats) -> score.Filtered:
+    def harmonics(self, harmonics: Floats, orders: Integers) -> score.Filtered:
         thinning = self._thinning
         spectra, gram = correlate(
             harmonics, orders, self._rows, thinning.taps, thinning.stride, self._length
@@ -113,10 +113,10 @@ class CoherentScore:
         return np.sqrt(errors)
 
     def extrinsic_samples(self, draws: Floats, rng: np.random.Generator) -> dict[str, Floats]:
-        """bilby's parameters for these draws, each with a fresh distance, its SNR and its ln L."""
+        """bilby's parameters for these draws, each with a fresh distance, its SNRs and its ln L."""
         overlap, norm = draws[:, score.OVERLAP], draws[:, score.NORM]
         nearness = np.array(
-            [_draw_nearness(self._tables.sign.prior, *each, rng) for each in np.c_[overlap, norm]]
+            [_draw_nearness(self._tables.sign.prior, z, n, rng) for z, n in np.c_[overlap, norm]]
         )
         # The score averages over the strain's sign, which a quarter turn in polarisation changes.
         negative = 2 * rng.random(len(norm)) - 1 > np.tanh(overlap * norm * nearness)
@@ -133,6 +133,7 @@ class CoherentScore:
             "psi": (angles["psi"] + draws[:, score.POLARISATION]) % np.pi,
             "phase": draws[:, score.PHASE] % (2 * np.pi),
             "matched_filter_snr": abs(overlap),
+            "optimal_snr": optimal,
             "ln_likelihood": optimal * (signed - optimal / 2),
         }
 

@@ -68,8 +68,9 @@ class Mixture:
         """About as if the likelihood were raised to 1 / `factor`, and the prior left alone."""
         scales = np.outer(self.chart.prior_widths, self.chart.prior_widths)
         values, vectors = np.linalg.eigh(self.covariances / scales)
+        values = np.maximum(values, 1e-13 * values[:, -1:])
         values = np.maximum(factor * values / (1 + (factor - 1) * values), values) * factor**0.15
-        covariances = np.einsum("kij,kj,klj->kil", vectors, values + 1e-14, vectors) * scales
+        covariances = np.einsum("kij,kj,klj->kil", vectors, values, vectors) * scales
         return replace(self, covariances=covariances)
 
 

@@ -132,7 +132,7 @@ class Harmonics:
                 self._model, sequence,
             )  # fmt: skip
             wave[0], wave[1] = plus.data.data, cross.data.data
-        return waves / UNIT
+        return np.asarray(waves / UNIT)
 
     def _carriers(self, source: Sequence[float], nodes: Floats, last: float) -> Floats:
         """Each harmonic's phase in cycles, scaled from that of the aligned binary's (2, 2) mode."""

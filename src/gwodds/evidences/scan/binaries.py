@@ -242,7 +242,7 @@ class BinarySearch:
         assert batch.series
         *arrays, interpolator = batch.series
         z, norm, bandwidth = (np.ascontiguousarray(each[:, [index]]) for each in arrays)
-        batch = replace(batch, series=Series(z, norm, bandwidth, interpolator))  # type: ignore[arg-type]
+        batch = replace(batch, series=Series(z, norm, bandwidth, interpolator))
         ln_weights = members.ln_weights(self.cells, alone.score(batch).ln_likelihood)
         ln_favour = -self._ln_visible[self.cells.bank.cells[members.rows]]
         error = members.error(ln_weights + ln_favour)

@@ -131,7 +131,7 @@ def _overlaps(rows: Spectra, others: Spectra) -> Floats:
     """⟨a, b⟩ of each of `rows` with one waveform, or with rows, in the detectors of both."""
     shared = [(each, others[name]) for name, each in rows.items() if name in others]
     zero = np.zeros(len(next(iter(rows.values()))))
-    return sum((a @ b.conj().T).real.astype(float) for a, b in shared) if shared else zero
+    return np.sum([(a @ b.conj().T).real for a, b in shared], 0, float) if shared else zero
 
 
 def joint_evidence(

@@ -291,7 +291,7 @@ def resolve(
 
 def ln_coupling(signal: Spectra, signals: Spectra, glitch: Spectra, glitches: Spectra) -> float:
     """The last two factors of the formula above, from ŝ, draws of s, ĝ, and draws of g (rows)."""
-    ln_factors = sum(np.vdot(signal[name], each).real for name, each in glitch.items())
+    ln_factors = np.array(sum(np.vdot(signal[name], each).real for name, each in glitch.items()))
     for name, each in glitches.items():
         products = -((signals[name] - signal[name]).conj() @ (each - glitch[name]).T).real
         top = products.max(axis=1)

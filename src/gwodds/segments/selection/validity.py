@@ -149,7 +149,7 @@ class ValidTime:
         for cut in self._cuts:
             index = bisect_right(cut.times, needs[0], key=lambda span: span[1])
             if index < len(cut.times) and cut.times[index][0] < needs[1]:
-                yield cut, *cut.times[index]
+                yield cut, cut.times[index][0], cut.times[index][1]
 
     def excerpts(self, pieces: Sequence[Span]) -> tuple[Excerpt, ...]:
         """The parts of files that make up valid `pieces`, one detector after another."""

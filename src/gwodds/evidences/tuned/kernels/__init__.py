@@ -27,7 +27,10 @@ def kernel(function: _Function) -> _Function:
     digest of every kernel's source.
     """
     function.__qualname__ += "_" + hashlib.sha256(_SOURCES).hexdigest()[:8]
-    return _njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+    try:
+        return _njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+    except RuntimeError:  # Neither the installation nor the home folder can be written to.
+        return _njit(function, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def inner(function: _Function) -> _Function:

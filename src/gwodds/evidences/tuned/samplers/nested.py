@@ -39,9 +39,9 @@ _CALLS_PER_ITERATION = 4000
 """Without a better point after so many, the run has stalled."""
 _REWEIGHTED = 1500
 """Posterior points that get fresh shifts. Their scatter is added to the error."""
-_TILT = 1e-6
-"""Added across the cube where ln L has a plateau, as when every shape parameter is fixed. dynesty
-could not otherwise find a better point."""
+_ROUNDING, _TILT = 1e-6, 0.02
+"""Where ln L is flat to within this fraction, as when every shape parameter is fixed, dynesty could
+never find a better point. It is then tilted by a little over this much, evenly about zero."""
 _ROUGH_ERROR = 0.2
 """Asked of importance sampling where it stands in for dynesty: about dynesty's own error."""
 
@@ -127,8 +127,8 @@ def _use_quick_sums(sampler: Any) -> None:
         setattr(sampler, name, MethodType(method, sampler))
 
 
-def _tilted(function: BulkLikelihood, points: Floats) -> Floats:
-    return function(points) + _TILT * points[:, 0]
+def _tilted(function: BulkLikelihood, slope: float, points: Floats) -> Floats:
+    return function(points) + slope * (points[:, 0] - 0.5)
 
 
 def _run(
@@ -144,8 +144,11 @@ def _run(
     """
     start = rng.random((live_points, dimensions))
     values = function(start).copy()
-    if len(set(values[np.isfinite(values)])) < np.isfinite(values).sum():
-        function, values = partial(_tilted, function), values + _TILT * start[:, 0]
+    finite = np.sort(values[np.isfinite(values)])
+    rounding = _ROUNDING * (1 + np.abs(finite).max(initial=0))
+    if len(finite) > 1 and (np.ptp(finite) < 10 * rounding or not np.diff(finite).all()):
+        function = partial(_tilted, function, _TILT + 20 * rounding)
+        values = function(start).copy()
     method = _WholeCube if unbounded_calls else _BulkUniform
     sampler = dynesty.NestedSampler(
         lambda point: function(point[None])[0],
