@@ -45,10 +45,11 @@ from pycbc.events import coinc, stat  # noqa: E402
 from pycbc.scheme import CPUScheme  # noqa: E402
 from pycbc.types import zeros  # noqa: E402
 from pycbc.waveform.bank import TemplateBank  # noqa: E402
+from pycbc_bank import APPROXIMANT, LOW_FREQUENCY, RATE, template_bank  # noqa: E402
 
 DETECTORS = ("H1", "L1")
 CACHE = Path(__file__).resolve().parents[1] / "results" / "pycbc"
-APPROXIMANT, RATE, LOW_FREQUENCY, SEGMENT = "IMRPhenomD", 1024, 20, 256
+SEGMENT = 256
 EDGE = 4
 """Seconds at each end of a file in which no trigger is kept."""
 TIMING_SLACK = 0.002
@@ -57,34 +58,6 @@ CLUSTER_SECONDS = 1.0
 HEAVIEST_FAVOURED = 40.0
 """The chirp mass above which the mass prior, Mc^(11/3) for each template, stops growing."""
 
-BANK = """
-[variable_params]
-mchirp =
-q =
-spin1z =
-spin2z =
-[static_params]
-approximant = {approximant}
-f_lower = {low_frequency}
-[prior-mchirp]
-name = uniform_log10
-min-mchirp = {lightest}
-max-mchirp = 150
-[prior-q]
-name = uniform
-min-q = 1
-max-q = 4
-[prior-spin1z]
-name = uniform
-min-spin1z = -0.5
-max-spin1z = 0.5
-[prior-spin2z]
-name = uniform
-min-spin2z = -0.5
-max-spin2z = 0.5
-[waveform_transforms-mass1+mass2]
-name = mchirp_q_to_mass1_mass2
-"""
 VETOES = {
     "autogating-threshold": 25,
     "autogating-max-iterations": 8,
@@ -130,8 +103,7 @@ def step(tool: str, options: dict, output_option: str, stem: Path) -> Path:
     before = _children_seconds()
     with log.open("w") as file:
         status = subprocess.call(command, stdout=file, stderr=file)
-    # When it is stopped, pycbc_brute_bank saves what it has and reports success.
-    if status or "emergency save" in log.read_text():
+    if status:
         sys.exit(f"{tool} did not finish; see {log}")
     output.with_suffix(".json").write_text(json.dumps(_children_seconds() - before))
     return partial.replace(output)
@@ -140,29 +112,6 @@ def step(tool: str, options: dict, output_option: str, stem: Path) -> Path:
 def _children_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
-
-
-def template_bank(cache: Path, lightest: float) -> Path:
-    """A stochastic bank with a minimal match of 0.97 at O3's sensitivity."""
-    text = BANK.format(approximant=APPROXIMANT, low_frequency=LOW_FREQUENCY, lightest=lightest)
-    (space := cache / f"bank-from-{lightest:g}.ini").write_text(text)
-    longest = 2.18 * (1.21 / lightest) ** (5 / 3) * (100 / LOW_FREQUENCY) ** (8 / 3)
-    options = {
-        "input-config": space,
-        "minimal-match": 0.97,
-        "tolerance": 0.01,
-        "psd-model": "aLIGOaLIGOO3LowT1800545",
-        "low-frequency-cutoff": LOW_FREQUENCY,
-        "sample-rate": RATE,
-        "buffer-length": 2,
-        "tau0-cutoff-frequency": LOW_FREQUENCY,
-        "tau0-threshold": 0.25,
-        "tau0-start": 0,
-        "tau0-crawl": 4,
-        "tau0-end": round(longest, 2),
-        "placement-iterations": 200,
-    }
-    return step("pycbc_brute_bank", options, "output-file", cache / "bank")
 
 
 def signal_histograms(cache: Path) -> Path:
@@ -289,7 +238,7 @@ def chirp_masses(bank: Path) -> pd.Series:
     return pd.Series(mchirp_from_mass1_mass2(table.mass1, table.mass2), table.template_hash)
 
 
-def search(folder: Path, cache: Path, lightest: float) -> dict[str, float]:
+def search(folder: Path, cache: Path) -> dict[str, float]:
     """Write the events, and return what the search cost. What is in the cache is free."""
     if not (stretches := sorted(folder.glob("H-H1_*.hdf5"))):
         sys.exit(f"{folder} holds no H-H1_*.hdf5")
@@ -301,7 +250,7 @@ def search(folder: Path, cache: Path, lightest: float) -> dict[str, float]:
     # PyCBC's programs would have astropy fetch tables of the Earth's rotation.
     (cache / "astropy" / "astropy.cfg").write_text("[utils.iers.iers]\nauto_download = False\n")
     os.environ["XDG_CONFIG_HOME"] = str(cache.resolve())
-    bank, histograms = template_bank(cache, lightest), signal_histograms(cache)
+    bank, histograms = template_bank(cache), signal_histograms(cache)
     wisdom = fftw_wisdom(cache)
     events, filtering, ranking = [], 0.0, 0.0
     for path in stretches:
@@ -332,8 +281,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--cache", type=Path, default=CACHE, help="keeps the bank and histograms")
-    parser.add_argument("--lightest", type=float, default=5.0, help="the bank's least chirp mass")
     args = parser.parse_args()
     if "fftw" not in pycbc.fft.get_backend_names():
         sys.exit("PyCBC cannot load FFTW and would be unfairly slow; install libfftw3-dev")
-    print(json.dumps(search(args.folder, args.cache, args.lightest), indent=1))
+    print(json.dumps(search(args.folder, args.cache), indent=1))

@@ -120,8 +120,9 @@ class Place:
 
     def ln_glitch(self, detector: str) -> float:
         """The ln integral of the best glitch that has been scored in a detector."""
-        scored = {each: fit.ln_integral for each, fit in self.fits.items()} | self.ln_compound
-        own = (v for each, v in scored.items() if not each.signal and each.detector == detector)
+        scored = [(each, fit.ln_integral) for each, fit in self.fits.items()]
+        scored += self.ln_compound.items()
+        own = (v for each, v in scored if not each.signal and each.detector == detector)
         return max(own, default=-np.inf)
 
     @property

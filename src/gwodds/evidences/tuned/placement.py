@@ -129,12 +129,14 @@ def reference_noise() -> NoiseCurve:
 
 
 @lru_cache(maxsize=4)
-def place_bank(space: "TemplateSpace") -> PlacedBank:
-    """The bank of a prior and a band."""
+def place_bank(
+    space: "TemplateSpace", worst: float = MISMATCH, noise: NoiseCurve | None = None
+) -> PlacedBank:
+    """The bank of a prior and a band, with a mismatch of at most `worst` in this `noise`."""
     from scipy.spatial import KDTree
     from scipy.stats import qmc
 
-    weights = space.node_weights(reference_noise().at(space.band))
+    weights = space.node_weights((noise or reference_noise()).at(space.band))
     weights /= weights.max()
     sequence = qmc.Sobol(space.dimensions, rng=1)
     points = sequence.random(_CHUNK)
@@ -153,7 +155,7 @@ def place_bank(space: "TemplateSpace") -> PlacedBank:
                 found = chart.coordinates(amplitudes[own], templates.cycles[own])
                 parts[index].append((first + own, found))
         groups = [[np.concatenate(each) for each in zip(*part, strict=True)] for part in parts]
-        groups = [(rows, found, _cover(found, MISMATCH)) for rows, found in groups if len(rows)]  # type: ignore[misc]
+        groups = [(rows, found, _cover(found, worst)) for rows, found in groups if len(rows)]  # type: ignore[misc]
         newest = sum(np.sum(rows[taken] >= 0.75 * size) for rows, _, taken in groups)
         if newest <= _UNCOVERED * size / 4:
             break
@@ -166,7 +168,7 @@ def place_bank(space: "TemplateSpace") -> PlacedBank:
         done, size = size, 2 * size
     templates_of = np.empty(size, int)
     for rows, found, taken in groups:
-        mismatch = MISMATCH
+        mismatch = worst
         while len(taken) < _FEW and mismatch > _FINEST:
             mismatch = max(0.7 * mismatch, _FINEST)
             taken = _cover(found, mismatch)
