@@ -12,6 +12,7 @@ from gwodds.caveats import Caveat
 from gwodds.checks.edges import VISIBLE_LN_B
 from gwodds.checks.refit import refit_shares, share_interval
 from gwodds.checks.residuals import Excess, excess, steadiness
+from gwodds.evidences.stretch_file import JOINED
 from gwodds.io.digests import derive_seed
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.population.context import Context
@@ -214,6 +215,8 @@ def _left_out_checks(
         expected = first.timeline.windows * np.mean(
             first.at(times) * second.at(times) * (watched > 0)
         )
+        if context.survey.scanned:
+            expected *= JOINED / context.parts.config.segments.window
         yield Check(
             f"{one}-{other}.coincidences",
             excess(both, stands_for, float(expected)).p_value,

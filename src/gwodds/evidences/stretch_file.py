@@ -9,6 +9,8 @@ from gwodds.evidences.window_table import WindowTable, get_table, put_table
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 
 _KIND = "scan"
+JOINED = 9 / 16
+"""The width in seconds of the lags at which two glitches share a row."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ of it cannot pass for a signal. What a few components cannot take out is inpaint
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Component:
     origin: float
     white: Complexes
     """On the frequencies of a view that starts at `origin`."""
+    pitch: float
+    """Where its family's first parameter lies in the prior, from 0 to 1."""
     hole: float = 0.0
     """The seconds that were inpainted, if it is no waveform of its family."""
 
@@ -90,7 +92,9 @@ def next_component(
         return None
     _, family, peak, beside = best
     time, snr = view.start + float(peak.place[-1]), float(np.linalg.norm(peak.white))
-    fitted = Component(detector, family, time, snr, peak.ln_integral, view.start, peak.white)
+    fitted = Component(
+        detector, family, time, snr, peak.ln_integral, view.start, peak.white, peak.place[0]
+    )
     if len(beside) < _MOST_BESIDE:
         return fitted
     return max(fitted, _inpainted(view, fitted, beside), key=lambda each: each.ln_integral)
@@ -108,9 +112,7 @@ def _inpainted(view: View, fitted: Component, beside: Sequence[Component]) -> Co
     power, freedom = float(np.vdot(white, white).real), int(hole.sum())
     excess = max(power / freedom, 1)
     ln_integral = freedom / 2 * (excess - 1 - np.log(excess)) + np.log(2 * half)
-    return Component(
-        name, fitted.family, fitted.time, np.sqrt(power), ln_integral, view.start, white, 2 * half
-    )
+    return replace(fitted, snr=np.sqrt(power), ln_integral=ln_integral, white=white, hole=2 * half)
 
 
 def pursue(

@@ -9,10 +9,11 @@ import numpy as np
 from gwodds.arrays import Floats
 from gwodds.evidences.scan.binaries import CELL, LEAD, TRAIL, BinarySearch, Effort
 from gwodds.evidences.scan.bursts import BurstSearch, Triggers
+from gwodds.evidences.scan.faint_glitches import glitch_odds
 from gwodds.evidences.scan.fits import Fit
 from gwodds.evidences.scan.places import Place, Searches, resolve
 from gwodds.evidences.scan.pursuit import Component, next_component, total
-from gwodds.evidences.stretch_file import ScannedStretch
+from gwodds.evidences.stretch_file import JOINED, ScannedStretch
 from gwodds.evidences.tuned.prior_tables import Tables
 from gwodds.evidences.window_table import LN_WEIGHT, Estimate, WindowTable
 from gwodds.io.digests import derive_seed
@@ -27,18 +28,18 @@ OVERLAP = 4.0
 """Seconds beyond each end of a stretch in which transients are taken out too, and not counted."""
 _FLAGGED = 10.0
 """A window is scored for its own sake if its rough B is this many times the stretch's median."""
-_FLAGGED_GLITCH = 10.0
-"""Or if a glitch's B is."""
 _BLIND = 1 / 12
 """The chance that a window just below that is drawn. It falls in proportion to the rough B."""
+_PER_GLITCH = 6.0
+"""Times the odds of a faint glitch, it adds to that chance: so many windows are drawn for each."""
 _QUIET, _KEPT_IF_QUIET = 0.4, 1 / 4
-"""A scored window whose every B is below the first is stored with the second as its chance."""
+"""A scored window whose signal has a B below the first is stored with the second as its chance."""
 _STRONG = 3e3
 """In units of the flag's threshold: windows that may hold something to subtract."""
 _DISTURBING_SNR = 12.0
 """A signal from which the first pass around it is made again."""
 _WIDEST = 16
-_MARGIN = 2
+_MARGIN = round(JOINED / CELL) // 4
 """In cells: the widest window, and the least distance of a component from its ends."""
 _MOST_PER_BLOCK = 60
 """Components of one detector. A block that needs more is lost."""
@@ -117,6 +118,7 @@ class Scan:
         self._free = np.ones(len(self._times) - 1, bool)
         self._lost = np.zeros(len(self._free), bool)
         self._triggers: dict[tuple[str, int], list[Triggers]] = {}
+        self._subtracted: dict[str, list[Component]] = {}
         self._rng = np.random.default_rng(derive_seed(self.seed, self.span.name))
 
     def run(self) -> ScannedStretch:
@@ -175,6 +177,7 @@ class Scan:
                 waiting |= {near} if counts[near] <= _MOST_PER_BLOCK else set()
         self._free &= ~self._lost
         self._components += [each for each in found if not self._lost[self._cell(each.time)]]
+        self._subtracted[name] = found
 
     def _cell(self, time: float) -> int:
         return int(np.clip((time - self._origin) // CELL, 0, len(self._free) - 1))
@@ -278,24 +281,29 @@ class Scan:
             for index in blocks:
                 self._refresh_triggers(name, index)
 
-    def _quiet_windows(self) -> Iterator[tuple[int, int, float]]:
-        """Windows that cover the free cells, each with its rough B over the flag's threshold."""
-        rough = self._prominence / self._threshold
-        for (_, _), found in self._triggers.items():
-            for search, triggers in zip(self.searches.bursts, found, strict=True):
-                cells = ((triggers.time - self._origin) // CELL).astype(int)
-                parts = np.exp(np.minimum(search.ln_integrals(triggers), 80)) / self.window
-                rough += np.bincount(cells, parts, len(rough) + 1)[: len(rough)] / _FLAGGED_GLITCH
-        for seed in np.argsort(-rough, kind="stable").tolist():
+    def _glitch_odds(self) -> Floats:
+        odds = np.zeros(len(self._free))
+        for name, subtracted in self._subtracted.items():
+            for index, search in enumerate(self.searches.bursts):
+                triggers = Triggers.join([self._triggers[name, b][index] for b in self._blocks])
+                own = [each for each in subtracted if each.family == search.family.key]
+                odds += glitch_odds(search, triggers, own, self._times)
+        return odds
+
+    def _quiet_windows(self) -> Iterator[tuple[int, int, float, float]]:
+        """Windows that cover the free cells, with their rough B over the flag's threshold, and the
+        chance of being drawn that their glitches call for."""
+        rough, glitchy = self._prominence / self._threshold, _PER_GLITCH * self._glitch_odds()
+        for seed in np.argsort(-np.maximum(rough, glitchy), kind="stable").tolist():
             if self._free[seed]:
                 first, last = self._grown(seed, seed + 1, seed - 1, seed + 2)
                 self._free[first:last] = False
-                yield first, last, float(rough[first:last].sum())
+                yield first, last, float(rough[first:last].sum()), float(glitchy[first:last].sum())
 
     def _score_quiet(self) -> None:
         blind, kept = self._rng.random(), self._rng.random()
-        for first, last, rough in self._quiet_windows():
-            chance = 1.0 if rough >= 1 or self.every_window else _BLIND * rough
+        for first, last, rough, glitchy in self._quiet_windows():
+            chance = 1.0 if rough >= 1 or self.every_window else min(_BLIND * rough + glitchy, 1)
             if chance < 1 and (blind := blind + chance) < 1:  # Systematic sampling.
                 continue
             blind %= 1
@@ -305,18 +313,11 @@ class Scan:
             place = self._place(first, last, effort)
             place.score_binaries()
             signal = place.fits[SIGNAL]
-            bursts = [
-                f.ln_integral - np.log(_FLAGGED_GLITCH)
-                for f in place.fits.values()
-                if np.isnan(f.ln_typical)
-            ]
-            if (
-                max(signal.ln_typical, *bursts) < np.log(_QUIET * self.window)
-                and not self.every_window
-            ):
-                if (kept := kept + _KEPT_IF_QUIET) < 1:
+            quiet = signal.ln_typical < np.log(_QUIET * self.window) and not self.every_window
+            if quiet and (storing := _KEPT_IF_QUIET + glitchy / chance) < 1:
+                if (kept := kept + storing) < 1:
                     continue
-                kept, chance = kept % 1, chance * _KEPT_IF_QUIET
+                kept, chance = kept % 1, chance * storing
             time = float(np.median(signal.samples["geocent_time"]))
             self._rows.append(_Row(time, 1 / chance, estimates_of(place, self.window)))
 
