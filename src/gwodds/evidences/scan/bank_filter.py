@@ -1,9 +1,9 @@
 """The matched filter of a whole bank over whole blocks of data: the scan's inner loops.
 
-Sixteen templates go through one transform, side by side. Their product with the data, the transform
-and the search for peaks then stay in the processor's cache, which makes this several times quicker
-than a library's transforms (benchmarks/scan.py). A spectrum is rows of lanes, real and imaginary in
-turn. `data` holds, for each frequency, the doubly whitened strain's two parts and the weight.
+Eight templates go through one transform, side by side. Their product with the data, the transform
+and the search for peaks then stay in the processor's cache, which makes this quicker than a
+library's transforms (benchmarks/scan.py). A spectrum is rows of lanes, real and imaginary in turn.
+`data` holds, for each frequency, the doubly whitened strain's two parts and the weight.
 """
 
 import hashlib
@@ -23,7 +23,7 @@ from gwodds.evidences.tuned.kernels import inline, inner
 _IN_CACHE = 256
 """Transforms of this length are finished one after another, each in the first level of cache."""
 GROUP = 4
-"""Samples whose peak stands for them in a coincidence."""
+"""Samples whose peak stands for them in a coincidence. It is the transform's radix."""
 
 
 def kernel(function: Any) -> Any:
@@ -36,9 +36,13 @@ class Transform(NamedTuple):
     """An inverse FFT whose length is a power of two, and room for it."""
 
     twiddles: Floats
+    """Those of the j-th butterfly of a pass of n are in row n + j."""
     places: Integers
     """Where each sample comes out."""
+    samples: Integers
+    """Which sample comes out at each place."""
     work: Floats
+    powers: Floats
 
 
 @cache
@@ -48,79 +52,147 @@ def transform(length: int) -> Transform:
         radix = min(size, 4)
         size //= radix
         places, samples = places + samples % radix * size, samples // radix
-    angles = 2 * np.pi * np.arange(length) / length
-    twiddles = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
-    return Transform(twiddles, places, aligned(2 * length))
+    sizes = 2 ** np.arange(2, length.bit_length())
+    turns = np.concatenate([[0], *(np.arange(size // 4) / size for size in sizes)])
+    twiddles = np.exp(2j * np.pi * np.outer(turns, [1, 2, 3])).astype(np.complex64).view(np.float32)
+    work = aligned(2 * length + length // 8)
+    return Transform(twiddles, places, np.argsort(places), work, aligned(length))
 
 
 @inline
-def _turned(work: Floats, row: int, real: Any, imag: Any, twiddles: Floats, index: int) -> None:
-    cosine, sine = splat(twiddles[np.uint64(index), 0]), splat(twiddles[np.uint64(index), 1])
+def _row(place: int) -> int:
+    """In the work array. Its gaps keep a butterfly's points out of each other's sets of cache."""
+    return 2 * (place + (place >> 5) + (place >> 9))
+
+
+@inline
+def _turned(work: Floats, row: int, real: Any, imag: Any, cos: float, sin: float) -> None:
+    cosine, sine = splat(cos), splat(sin)
     store(work, row, real * cosine - imag * sine)
     store(work, row + 1, real * sine + imag * cosine)
 
 
+@inline
+def _four_point(terms: Any) -> Any:
+    """The inverse transform of four pairs of real and imaginary parts."""
+    (ar, ai), (br, bi), (cr, ci), (dr, di) = terms
+    pr, pi, mr, mi = ar + cr, ai + ci, ar - cr, ai - ci
+    sr, si, tr, ti = br + dr, bi + di, di - bi, br - dr
+    return (pr + sr, pi + si), (mr + tr, mi + ti), (pr - sr, pi - si), (mr - tr, mi - ti)
+
+
+@inline
+def _butterfly(work: Floats, rows: Any, terms: Any, twiddles: Floats, index: int) -> None:
+    """Radix 4, with decimation in frequency."""
+    (ar, ai), (br, bi), (cr, ci), (dr, di) = _four_point(terms)
+    (a, b, c, d), at = rows, np.uint64(index)
+    store(work, a, ar)
+    store(work, a + 1, ai)
+    _turned(work, b, br, bi, twiddles[at, 0], twiddles[at, 1])
+    _turned(work, c, cr, ci, twiddles[at, 2], twiddles[at, 3])
+    _turned(work, d, dr, di, twiddles[at, 4], twiddles[at, 5])
+
+
+@inline
+def _rows(place: int, apart: int) -> Any:
+    return _row(place), _row(place + apart), _row(place + 2 * apart), _row(place + 3 * apart)
+
+
+@inline
+def _pair(work: Floats, row: int) -> Any:
+    return load(work, row), load(work, row + 1)
+
+
+@inline
+def _terms(work: Floats, row: int, step: int) -> Any:
+    b, c, d = row + step, row + 2 * step, row + 3 * step
+    return _pair(work, row), _pair(work, b), _pair(work, c), _pair(work, d)
+
+
 @inner
 def _butterflies(work: Floats, twiddles: Floats, first: int, last: int, size: int) -> None:
-    """One radix-4 pass of decimation in frequency, over the transforms of `size` points."""
-    step, apart = len(twiddles) // size, size // 2
+    """One pass over the transforms of `size` points."""
+    apart = size // 4
+    run = min(apart, 32)
     for start in range(first, last, size):
-        for j in range(size // 4):
-            a = 2 * (start + j)
-            b, c, d = a + apart, a + 2 * apart, a + 3 * apart
-            ar, ai, br, bi = load(work, a), load(work, a + 1), load(work, b), load(work, b + 1)
-            cr, ci, dr, di = load(work, c), load(work, c + 1), load(work, d), load(work, d + 1)
-            pr, pi, mr, mi = ar + cr, ai + ci, ar - cr, ai - ci
-            sr, si, tr, ti = br + dr, bi + di, di - bi, br - dr
-            store(work, a, pr + sr)
-            store(work, a + 1, pi + si)
-            _turned(work, b, mr + tr, mi + ti, twiddles, j * step)
-            _turned(work, c, pr - sr, pi - si, twiddles, 2 * j * step)
-            _turned(work, d, mr - tr, mi - ti, twiddles, 3 * j * step)
+        for begun in range(0, apart, run):
+            a, b, c, d = _rows(start + begun, apart)
+            for j in range(begun, begun + run):
+                terms = _pair(work, a), _pair(work, b), _pair(work, c), _pair(work, d)
+                _butterfly(work, (a, b, c, d), terms, twiddles, apart + j)
+                a, b, c, d = a + 2, b + 2, c + 2, d + 2
+
+
+@inline
+def _product(spectra: Floats, data: Floats, k: int) -> Any:
+    """A frequency's term of the filter, and of the squared norm."""
+    if k >= len(data):
+        return (splat(0.0), splat(0.0)), splat(0.0)
+    (a, b), row = _pair(spectra, 2 * k), np.uint64(k)
+    x, y = splat(data[row, 0]), splat(data[row, 1])
+    return (a * x + b * y, a * y - b * x), (a * a + b * b) * splat(data[row, 2])
+
+
+@inline
+def _keep(powers: Floats, place: int, real: Any, imag: Any) -> None:
+    store(powers, place, real * real + imag * imag)
+
+
+@inline
+def _keep_both(powers: Floats, place: int, even: Any, real: Any, imag: Any) -> None:
+    _keep(powers, place, even[0] + real, even[1] + imag)
+    _keep(powers, place + 1, even[0] - real, even[1] - imag)
+
+
+@inner
+def _finish(work: Floats, powers: Floats, first: int, last: int, size: int) -> None:
+    """The last pass, of `size` 4 or 8, whose twiddles are plain and which keeps only |z|²."""
+    for place in range(first, last * (size == 4), 4):
+        (ar, ai), (br, bi), (cr, ci), (dr, di) = _four_point(_terms(work, _row(place), 2))
+        _keep(powers, place, ar, ai)
+        _keep(powers, place + 1, br, bi)
+        _keep(powers, place + 2, cr, ci)
+        _keep(powers, place + 3, dr, di)
+    root = splat(math.sqrt(0.5))
+    for place in range(first, last * (size == 8), 8):
+        a, b, c, d = _four_point(_terms(work, _row(place), 4))
+        (er, ei), (fr, fi), (gr, gi), (hr, hi) = _four_point(_terms(work, _row(place) + 2, 4))
+        _keep_both(powers, place, a, er, ei)
+        _keep_both(powers, place + 2, b, (fr - fi) * root, (fr + fi) * root)
+        _keep_both(powers, place + 4, c, splat(0.0) - gi, gr)
+        _keep_both(powers, place + 6, d, (splat(0.0) - hr - hi) * root, (hr - hi) * root)
 
 
 @inner
 def _correlate(spectra: Floats, data: Floats, plan: Transform) -> Any:
-    """Leave each template's z(t) in the work array, unnormalised; return 1 / its squared norm."""
-    work, length, norm = plan.work, len(plan.places), splat(1e-30)
-    for k in range(len(data)):
-        a, b = load(spectra, 2 * k), load(spectra, 2 * k + 1)
-        x, y = splat(data[k, 0]), splat(data[k, 1])
-        store(work, 2 * k, a * x + b * y)
-        store(work, 2 * k + 1, a * y - b * x)
-        norm = norm + (a * a + b * b) * splat(data[k, 2])
-    for row in range(2 * len(data), 2 * length):
-        store(work, row, splat(0.0))
+    """Leave each template's |z(t)|² in `plan.powers`, unnormalised; return 1 / its squared norm."""
+    work, quarter, norm = plan.work, len(plan.places) // 4, splat(1e-30)
+    for k in range(quarter):
+        a, first_norm = _product(spectra, data, k)
+        b, second_norm = _product(spectra, data, k + quarter)
+        c, third_norm = _product(spectra, data, k + 2 * quarter)
+        d, fourth_norm = _product(spectra, data, k + 3 * quarter)
+        norm = norm + ((first_norm + second_norm) + (third_norm + fourth_norm))
+        _butterfly(work, _rows(k, quarter), (a, b, c, d), plan.twiddles, quarter + k)
     # Depth first: every pass that can start at a leaf is made before the next leaf is touched.
-    leaf = length
+    leaf = quarter
     while leaf > _IN_CACHE:
         leaf //= 4
-    for first in range(0, length, leaf):
-        size = length
-        while size >= 4:
+    for first in range(0, 4 * quarter, leaf):
+        size = quarter
+        while size > 8:
             if first % size == 0:
                 _butterflies(work, plan.twiddles, first, first + max(size, leaf), size)
             size //= 4
-        for row in range(2 * first, 2 * (first + leaf) * (size == 2), 4):
-            for part in range(row, row + 2):
-                even, odd = load(work, part), load(work, part + 2)
-                store(work, part, even + odd)
-                store(work, part + 2, even - odd)
+        _finish(work, plan.powers, first, first + leaf, size)
     return splat(1.0) / norm
-
-
-@inline
-def _power(plan: Transform, sample: int) -> Any:
-    row = 2 * plan.places[np.uint64(sample)]
-    real, imag = load(plan.work, row), load(plan.work, row + 1)
-    return real * real + imag * imag
 
 
 @kernel
 def interpolate(
     amplitude: Floats, cycles: Floats, first_node: Integers, weights: Floats, spectra: Floats
 ) -> None:
-    """Fill `spectra` with sixteen templates, from rows of their amplitudes and phases by node."""
+    """Fill `spectra` with eight templates, from rows of their amplitudes and phases by node."""
     stencil, node = np.empty((8, WIDTH), np.float32), -1
     for k in range(len(first_node)):
         if first_node[k] != node:
@@ -153,17 +225,19 @@ def coincide(
     `data` is by block and detector. Each later detector adds its best within `reaches` groups of
     the first detector's time.
     """
-    margin, groups = reaches.max(), 8 * cells.shape[1]
+    margin, groups, quarter = reaches.max(), 8 * cells.shape[1], len(plan.places) // GROUP
     own = np.empty((groups + 2 * margin, WIDTH), np.float32)
     total = np.empty((groups, WIDTH), np.float32)
     for block in range(len(data)):
         for detector in range(len(reaches)):
             scale, reach = _correlate(spectra, data[block, detector], plan), reaches[detector]
-            for group in range(groups + 2 * reach):
-                best, start = splat(0.0), first + GROUP * (group - reach)
-                for sample in range(start, start + GROUP):
-                    best = larger(best, _power(plan, sample))
-                store(own, group, best * scale)
+            for place in range(quarter):  # A group's samples come out a quarter apart.
+                group = plan.samples[place] // GROUP - first // GROUP + reach
+                if 0 <= group < groups + 2 * reach:
+                    best = load(plan.powers, place)
+                    for member in range(1, GROUP):
+                        best = larger(best, load(plan.powers, place + member * quarter))
+                    store(own, group, best * scale)
             for group in range(groups):
                 best = load(own, group)
                 for near in range(group + 1, group + 2 * reach + 1):
@@ -193,10 +267,13 @@ def find_triggers(
     found[0, 0], found[0, 1], found[0, 2] = span[0], 0, 0
     for chunk in range(len(bank)):
         scale = _correlate(bank[chunk], data, plan)
-        for sample in range(span[0], span[1]):
-            power = _power(plan, sample % len(plan.places)) * scale
-            if exceeds(power, splat(threshold if count < len(found) else found[0, 2])):
-                store(powers, 0, power)
+        least = splat(threshold if count < len(found) else found[0, 2]) / scale
+        for place in range(len(plan.places)):
+            if exceeds(load(plan.powers, place), least):
+                sample = span[0] + (plan.samples[place] - span[0]) % len(plan.places)
+                if sample >= span[1]:
+                    continue
+                store(powers, 0, load(plan.powers, place) * scale)
                 for lane in range(WIDTH):
                     if powers[lane] <= threshold:
                         continue

@@ -116,7 +116,7 @@ class BinarySearch:
         return in_lanes(templates.amplitude * fade[:, ::-1]), in_lanes(templates.cycles)
 
     def first_pass(self, blocks: Sequence[View]) -> Floats:
-        """The network's ρ² of each template (rows), in each block and cell."""
+        """The network's ρ² of each template (columns), in each cell of the blocks."""
         plan = bank_filter.transform(round(self._grid.duration * _RATE))
         bins, names = min(len(self.space.band), len(plan.places)), tuple(blocks[0].white)
         data = np.array([[filter_data(each, name)[:bins] for name in names] for each in blocks])
@@ -126,13 +126,14 @@ class BinarySearch:
         reaches = np.ceil(np.array(baselines) - 0.35).astype(int)
         amplitudes, cycles = self._in_lanes
         cells = round((1 - LEAD - TRAIL) * self._grid.duration / CELL)
-        powers = np.empty((len(amplitudes), len(blocks), cells, WIDTH), np.float32)
+        powers = np.empty((len(blocks), cells, len(amplitudes), WIDTH), np.float32)
+        out = aligned(len(blocks), cells)
         spectra, first = aligned(bins, 2), round(LEAD * len(plan.places))
-        for amplitude, phase, out in zip(amplitudes, cycles, powers, strict=True):
+        for chunk, (amplitude, phase) in enumerate(zip(amplitudes, cycles, strict=True)):
             fill_spectra(self.space.nodes, amplitude, phase, spectra)
             bank_filter.coincide(spectra, data, plan, reaches, first, out)
-        by_cell = powers.transpose(1, 2, 0, 3).reshape(len(blocks), cells, -1)
-        return by_cell[..., : len(self.cells.bank)]
+            powers[:, :, chunk] = out
+        return powers.reshape(len(blocks) * cells, -1)[:, : len(self.cells.bank)]
 
     def ln_scores(self, powers: Floats) -> Floats:
         """Each template's rough ln L, up to a constant, from its greatest ρ² in a window."""
@@ -141,8 +142,9 @@ class BinarySearch:
     def prominence(self, powers: Floats) -> Floats:
         """A rough B of each cell, up to a factor, from `first_pass`."""
         weights = (self.cells.masses * np.exp(self._ln_sharpness)).astype(np.float32)
-        scaled = np.minimum(np.float32(_SLOPE) * powers, np.float32(80))
-        return (np.exp(scaled, out=scaled) @ weights).astype(float)
+        parts = np.array_split(powers, len(powers) // 16 + 1)  # Each stays in the cache.
+        scaled = (np.minimum(np.float32(_SLOPE) * each, np.float32(80)) for each in parts)
+        return np.concatenate([np.exp(each, out=each) @ weights for each in scaled]).astype(float)
 
     def likelihood(self, view: View, window: Window) -> MarginalLikelihood:
         names = tuple(view.white)

@@ -233,13 +233,17 @@ class BurstSearch:
         counts: tuple[int, int],
         rng: np.random.Generator,
         least: float = TRIGGER_POWER,
+        hopeless: float = 0.0,
     ) -> Fit:
-        """From the bank and `counts[0]` draws around its highest peak; `counts[1]` samples."""
+        """From the bank and `counts[0]` draws around its highest peak; `counts[1]` samples.
+
+        A peak whose ρ² is below `hopeless` gets no draws, which leaves its evidence low.
+        """
         triggers = self.triggers(view, detector, window.start, window.end, least)
         ln_parts = self.ln_integrals(triggers)
         places = np.column_stack([self.points[triggers.template], triggers.time - view.start])
         rho, peak, variance = np.sqrt(triggers.power), None, 0.0
-        if triggers.power[0] > _RESOLVED_POWER:
+        if triggers.power[0] > max(_RESOLVED_POWER, hopeless):
             peak = self.climb(view, detector, triggers)
             root = np.linalg.cholesky(peak.precision) / _WIDENING
             beyond = np.linalg.norm((places - peak.place) @ root, axis=1) > _PEAK_REACH

@@ -1,4 +1,4 @@
-"""Sixteen single-precision numbers as one value in compiled code, one for each template.
+"""Eight single-precision numbers as one value in compiled code, one for each template.
 
 Left to itself, the compiler does not vectorise loops as short as a transform's butterflies.
 LLVM maps these vectors on to whatever registers the processor has.
@@ -16,7 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from gwodds.arrays import Floats
 
-WIDTH = 16
+WIDTH = 8
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
@@ -35,10 +35,10 @@ class _Model(models.PrimitiveModel):
 
 
 def aligned(*shape: int) -> Floats:
-    """Zeros of this shape and a last axis of lanes, with each row on one line of the cache."""
+    """Zeros of this shape and a last axis of lanes, with no row across two lines of the cache."""
     size = int(np.prod(shape)) * WIDTH
-    room = np.zeros(size + WIDTH, np.float32)
-    first = -room.ctypes.data // 4 % WIDTH
+    room = np.zeros(size + 2 * WIDTH, np.float32)
+    first = -room.ctypes.data // 4 % (2 * WIDTH)
     return room[first : first + size].reshape(*shape, WIDTH)
 
 

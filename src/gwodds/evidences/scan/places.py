@@ -44,6 +44,8 @@ _WORTH_A_TURN = 3.0
 """The ln of a signal's integral from which it may have changed the fit of a glitch."""
 _COMPETITIVE = 10.0
 """A hypothesis within this of the best in ln B gets an evidence of full accuracy."""
+_HOPELESS = 0.7
+"""The least share of a glitch's ρ² that the best template of its family finds."""
 _SECOND_DETECTOR = 3.0
 """The SNR from which a signal's part in another detector is worth following up."""
 _CERTAIN = 4.0
@@ -161,14 +163,16 @@ class Place:
         span = self.around.start, self.around.end
         return pursue(self.searches.bursts, view, detector, *span, _MOST_COMPONENTS)
 
-    def _burst(self, search: BurstSearch, view: View, detector: str) -> Fit:
+    def _burst(self, search: BurstSearch, view: View, detector: str, hopeless: float = 0) -> Fit:
         counts = _BURST_DRAWS, min(self.effort.samples, _WAVEFORMS)
-        return search.evidence(view, detector, self.around, counts, self.rng)
+        return search.evidence(view, detector, self.around, counts, self.rng, hopeless=hopeless)
 
     def _score_bursts(self, detector: str, own: Sequence[Component]) -> None:
+        hopeless = _HOPELESS * own[0].snr ** 2 - 2 * _COMPETITIVE if own else 0
         for search in self.searches.bursts:
             hypothesis = Hypothesis.of(search.family.key, detector)
-            self.fits[hypothesis] = self._burst(search, self.data, detector)
+            least = 0 if own and search.family.key == own[0].family else hopeless
+            self.fits[hypothesis] = self._burst(search, self.data, detector, least)
         if own[1:]:
             lead = Hypothesis.of(own[0].family, detector)
             self.ln_compound[lead] = self.fits[lead].ln_integral + ln_companions(own)

@@ -125,7 +125,6 @@ class Scan:
         for name in self.stretch.detectors:
             self._take_out_glitches(name)
         self._powers = self.searches.signals.first_pass([self._block(b) for b in self._blocks])
-        self._powers = self._powers.reshape(len(self._free), -1)
         self._prominence = self.searches.signals.prominence(self._powers)
         inside = (self._times[:-1] >= self.span.start) & (self._times[:-1] < self.span.end)
         typical = np.median(np.convolve(self._prominence, np.ones(3), "same")[inside])
@@ -274,8 +273,7 @@ class Scan:
 
     def _refresh(self, blocks: Sequence[int]) -> None:
         cells = slice(blocks[0] * self._per_block, (blocks[-1] + 1) * self._per_block)
-        powers = self.searches.signals.first_pass([self._block(each) for each in blocks])
-        self._powers[cells] = powers.reshape(-1, powers.shape[-1])
+        self._powers[cells] = self.searches.signals.first_pass([self._block(b) for b in blocks])
         self._prominence[cells] = self.searches.signals.prominence(self._powers[cells])
         for name in self.stretch.detectors:
             for index in blocks:

@@ -1,0 +1,175 @@
+"""The realistic model on data that are not drawn from it.
+
+    python -m validation.challenge [STUDY ...] [-- SNAKEMAKE'S ARGUMENTS]
+
+Each study's data, run and numbers stay in results/challenge, so the same command resumes.
+"""
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chi2
+
+from gwodds.analysis import Run
+from gwodds.io.storage import write_text
+from validation.challenge_data import LEARNT_RATE, ROOT, Challenge, matched, scan, script
+from validation.finding import LEVEL
+from validation.studies import judge
+
+FOLDER = ROOT / "results" / "challenge"
+RANGES = (0.01, 0.1, 0.5, 0.9, 1.0)
+Numbers = dict[str, Any]
+
+
+def _context(run: Run) -> Numbers:
+    return json.loads((run.outdir / "odds.json").read_bytes())["context"]
+
+
+def _failed_checks(run: Run) -> list[str]:
+    return [name for name, check in _context(run)["checks"].items() if not check["passed"]]
+
+
+def bad_day(arguments: list[str], seed: int = 101) -> Numbers:
+    folder = Challenge(seed, glitchiness=15, signals_per_hour=180, least_snr=8).make(FOLDER)
+    run = scan(folder, arguments, population=LEARNT_RATE)
+    loud = matched(folder, run.events)[1].query("kind == 'signal' and snr > 10")
+    searched = _context(run)["searched"]
+    lost = searched["lost_seconds"] / (searched["live_seconds"] + searched["lost_seconds"])
+    missed, failed = int(np.sum(loud.p_astro < 0.1)), _failed_checks(run)
+    claims = {
+        "at most 5% of the signals above SNR 10 are below 0.1": missed <= 0.05 * len(loud),
+        "under 3% of the time is lost": lost < 0.03,
+        "the predictive checks pass": not failed,
+    }
+    return {"claims": claims, "loud": len(loud), "missed": missed, "lost": lost, "failed": failed}
+
+
+def _calibration(challenge: Challenge, arguments: list[str]) -> Numbers:
+    folder = challenge.make(FOLDER)
+    run = scan(folder, arguments, population=LEARNT_RATE)
+    events, truth = matched(folder, run.events)
+    ranges = {
+        str(name): {
+            "events": len(each),
+            "signals": int(each.signal.sum()),
+            "expected": each.p_astro.sum(),
+            "spread": np.sqrt(np.sum(each.p_astro * (1 - each.p_astro))),
+        }
+        for name, each in events.groupby(pd.cut(events.p_astro, RANGES), observed=True)
+    }
+    squares = [((r["signals"] - r["expected"]) / r["spread"]) ** 2 for r in ranges.values()]
+    p_value = float(chi2.sf(sum(squares), len(squares)))
+    return {
+        "claims": {"each range of p_astro holds the signals it should": p_value > LEVEL},
+        "signals": int(np.sum(truth.kind == "signal")),
+        "ranges": ranges,
+        "p_value": p_value,
+        "failed": _failed_checks(run),
+    }
+
+
+def calibration(arguments: list[str], seed: int = 102) -> Numbers:
+    return _calibration(Challenge(seed, hours=6, glitchiness=5), arguments)
+
+
+def real_noise(arguments: list[str], seed: int = 103) -> Numbers:
+    return _calibration(Challenge(seed, noise="real"), arguments)
+
+
+def false_alarms(arguments: list[str], seed: int = 104) -> Numbers:
+    run = scan(Challenge(seed, hours=24, signals_per_hour=0).make(FOLDER), arguments)
+    best = run.events.p_astro[:5].tolist()
+    claims = {"none is above 0.9": best[0] <= 0.9, "at most one is above 0.5": best[1] <= 0.5}
+    return {"claims": claims, "best": best, "failed": _failed_checks(run)}
+
+
+def against_pycbc(arguments: list[str], seed: int = 105) -> Numbers:
+    folder = Challenge(seed, hours=4, glitchiness=5, least_snr=6).make(FOLDER)
+    ours, score = scan(folder, arguments, population=LEARNT_RATE).events, script("score")["score"]
+    search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", folder]
+    subprocess.run(search, check=True, stdout=sys.stderr)
+    theirs = pd.read_csv(folder / "pycbc/events.csv")
+    scores = {"gwodds": score(folder, ours)}
+    scores |= {by: score(folder, theirs, by) for by in ("stat", "phasetd", "quadsum")}
+    found, *others = (each["found after 3 false alarms"] for each in scores.values())
+    return {"claims": {"10% more signals than PyCBC": found >= 1.1 * max(others)}, **scores}
+
+
+def overlaps(arguments: list[str], seed: int = 106) -> Numbers:
+    folder = Challenge(seed, glitchiness=5, signals_per_hour=0).make(FOLDER, overlaps=True)
+    events, truth = matched(folder, scan(folder, arguments, population=LEARNT_RATE).events)
+    signals, glitches = truth[truth.kind == "signal"], truth[truth.kind != "signal"]
+    found = (signals.p_astro > 0.5).groupby(signals.under).agg(["sum", "size"])
+    alarms = events.gps[~events.signal & (events.p_astro > 0.5)].to_numpy()
+    alone = glitches.gps[[np.min(abs(signals.gps - each)) > 1 for each in glitches.gps]]
+    taken = sum(bool(np.any(abs(alarms - each) < 0.25)) for each in alone)
+    claims = {
+        "80% of the signals on glitches are above 0.5": (signals.p_astro > 0.5).mean() >= 0.8,
+        "no glitch alone is above 0.5": not taken,
+    }
+    by_kind = {kind: row.tolist() for kind, row in found.iterrows()}
+    return {"claims": claims, "found, of": by_kind, "glitches alone": len(alone), "taken": taken}
+
+
+def every_window(arguments: list[str], seed: int = 107) -> Numbers:
+    folder = Challenge(seed, hours=1 / 3, glitchiness=3).make(FOLDER)
+    few = scan(folder, arguments, population=LEARNT_RATE)
+    every = scan(folder, arguments, "every", population=LEARNT_RATE, scan={"every_window": True})
+    shifts = np.array(list(_differences(every.events.query("p_astro > 0.01"), few.events)))
+    ours, theirs = (_context(each)["hyperparameters"] for each in (few, every))
+    moved = {
+        name: np.log(ours[name]["median"] / each["median"])
+        / (np.log(each["upper"] / each["lower"]) / 3.29)
+        for name, each in theirs.items()
+    }
+    found = shifts[np.isfinite(shifts)]
+    p_value = float(chi2.sf(np.sum(found**2), len(found)))
+    claims = {
+        "no event above 0.01 is missing": len(found) == len(shifts),
+        "their ln odds agree within errors": p_value > LEVEL,
+        "hyperparameters agree within a standard deviation": max(map(abs, moved.values())) < 1,
+    }
+    numbers = {"events": len(shifts), "missing": len(shifts) - len(found), "p_value": p_value}
+    return {"claims": claims, **numbers, "rms": np.sqrt(np.mean(found**2)), "moved": moved}
+
+
+def _differences(events: pd.DataFrame, others: pd.DataFrame) -> Iterator[float]:
+    """In ln odds from the nearest of the `others`, over the joint error. NaN if none is near."""
+    for event in events.itertuples():
+        other = others.loc[(others.gps - event.gps).abs().idxmin()]
+        error = np.hypot(other.ln_odds_error, event.ln_odds_error)
+        near = abs(other.gps - event.gps) < 0.2
+        yield (other.ln_odds - event.ln_odds) / error if near else np.nan
+
+
+STUDIES: dict[str, Callable[[list[str]], Numbers]] = {
+    each.__name__.replace("_", "-"): each
+    for each in (
+        *(every_window, overlaps, bad_day, real_noise),
+        *(calibration, false_alarms, against_pycbc),
+    )
+}
+
+
+def main(words: list[str]) -> bool:
+    split = words.index("--") if "--" in words else len(words)
+    names, arguments = words[:split] or list(STUDIES), words[split + 1 :]
+    if unknown := set(names) - set(STUDIES):
+        sys.exit(f"there is no study {unknown.pop()}; choose from {', '.join(STUDIES)}")
+    paths: list[Path] = []
+    for name in names:
+        text = json.dumps(STUDIES[name](arguments), indent=1, default=lambda value: value.tolist())
+        paths.append(FOLDER / f"{name}.json")
+        write_text(paths[-1], text)
+        print(name, text)
+    return judge(paths)
+
+
+if __name__ == "__main__":
+    sys.exit(not main(sys.argv[1:]))
