@@ -10,7 +10,7 @@ and ĝ to the joint peak, where the mean is near 1 and is easy to estimate.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ from gwodds.evidences.scan.pursuit import (
     pursue,
     total,
 )
+from gwodds.evidences.tuned.marginal import MarginalLikelihood
+from gwodds.evidences.tuned.samplers.cells import Members
 from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import DETECTORS, SIGNAL, Glitch, Hypothesis
 from gwodds.sampling_weights import ln_sum
@@ -87,9 +89,14 @@ class Explanation:
 
 
 class _Search(NamedTuple):
-    fit: Fit
+    """A signal's evidence in some data, and what it came from."""
+
+    view: View
+    likelihood: MarginalLikelihood
     ln_scores: Floats
-    in_one_detector: Callable[[str, int, np.random.Generator], Fit]
+    effort: Effort
+    fit: Fit
+    members: Members
 
 
 @dataclass(eq=False)
@@ -179,38 +186,48 @@ class Place:
 
     def score_binaries(self) -> Floats:
         """A signal, and binary-shaped glitches. Returns the templates' scores."""
-        signals, glitches = self.searches.signals, self.searches.glitches
+        signals = self.searches.signals
         likelihood, ln_scores = signals.likelihood(self.data, self.window), self.first_pass
         if ln_scores is None or self.components:
             ln_scores = signals.surveyed(likelihood, ln_scores, self.rng)
         effort = self.effort
         if self.components and ln_scores.max() < self.ln_noise_odds - 3 * _COMPETITIVE:
             effort = replace(effort, error=np.inf)
-        arguments = effort, self.ln_normalisation, self.rng
-        self.fits[SIGNAL], members = signals.evidence(likelihood, ln_scores, *arguments)
-        count = effort.samples if self.fits[SIGNAL].ln_typical > 0 else max(effort.samples // 8, 4)
+        found = self._search(self.data, likelihood, ln_scores, effort)
+        self.fits[SIGNAL] = found.fit
+        count = effort.samples if found.fit.ln_typical > 0 else max(effort.samples // 8, 4)
         for name in self.data.white:
-            fit = None
-            if glitches is signals:
-                fit = signals.in_one_detector(likelihood, members, name, count, self.rng)
-            if fit is None or (
-                fit.error > 2 * effort.error
-                and fit.ln_typical > max(self.ln_glitch(name) - _COMPETITIVE, _WORTH_A_TURN)
-            ):
-                alone = glitches.likelihood(self.data.only(name), self.window)
-                own_scores = ln_scores if fit else glitches.surveyed(alone, None, self.rng)
-                fit = glitches.evidence(alone, own_scores, *arguments)[0]
-            self.fits[Hypothesis.of(BINARY.key, name)] = fit
+            rival = self.ln_glitch(name) - _COMPETITIVE
+            self.fits[Hypothesis.of(BINARY.key, name)] = self._alone(found, name, count, rival)
         return ln_scores
 
+    def _search(
+        self, view: View, likelihood: MarginalLikelihood, ln_scores: Floats, effort: Effort
+    ) -> _Search:
+        arguments = likelihood, ln_scores, effort, self.ln_normalisation, self.rng
+        fit, members = self.searches.signals.evidence(*arguments)
+        return _Search(view, likelihood, ln_scores, effort, fit, members)
+
+    def _alone(self, found: _Search, name: str, count: int, rival: float = 0.0) -> Fit:
+        """A binary-shaped glitch in one detector of a search's data.
+
+        The search's own draws serve, unless they leave it rough and it beats the `rival`.
+        """
+        signals, glitches = self.searches.signals, self.searches.glitches
+        if glitches is signals:
+            fit = signals.in_one_detector(found.likelihood, found.members, name, count, self.rng)
+            if fit.error <= 2 * found.effort.error or fit.ln_typical <= max(rival, _WORTH_A_TURN):
+                return fit
+        alone, ln_scores = glitches.likelihood(found.view.only(name), self.window), found.ln_scores
+        if glitches is not signals:
+            ln_scores = glitches.surveyed(alone, None, self.rng)
+        return glitches.evidence(alone, ln_scores, found.effort, self.ln_normalisation, self.rng)[0]
+
     def _signal(self, view: View, ln_scores: Floats | None) -> _Search:
-        search = self.searches.signals
-        likelihood = search.likelihood(view, self.window)
+        likelihood = self.searches.signals.likelihood(view, self.window)
         if ln_scores is None:
-            ln_scores = search.surveyed(likelihood, self.first_pass, self.rng)
-        arguments = self.effort, self.ln_normalisation, self.rng
-        fit, members = search.evidence(likelihood, ln_scores, *arguments)
-        return _Search(fit, ln_scores, partial(search.in_one_detector, likelihood, members))
+            ln_scores = self.searches.signals.surveyed(likelihood, self.first_pass, self.rng)
+        return self._search(view, likelihood, ln_scores, self.effort)
 
     def _waveforms(self, fit: Fit) -> dict[str, Complexes]:
         samples = {name: each[:_WAVEFORMS] for name, each in fit.samples.items()}
@@ -222,9 +239,9 @@ class Place:
     def _from_glitches(self, components: Sequence[Component]) -> Explanation | None:
         """Look for a signal in the data less some of the components."""
         known = self.first_pass if len(components) == len(self.components) else None
-        fit, ln_scores, _ = self._signal(self.data.minus(total(components, self.data)), known)
-        if fit.ln_typical > _WORTH_A_TURN:
-            return self._from_signal(self._mean(fit), ln_scores)
+        found = self._signal(self.data.minus(total(components, self.data)), known)
+        if (fit := found.fit).ln_typical > _WORTH_A_TURN:
+            return self._from_signal(self._mean(fit), found.ln_scores)
         # So faint a signal leaves the glitches as they were fitted without it.
         leads = [Glitch(own[0].family, name) for name, own in _by_detector(components).items()]
         alone = (Hypothesis(glitches=(each,)) for each in leads)
@@ -239,8 +256,8 @@ class Place:
             if not components:
                 return None
             glitches = total(components, self.data)
-            fit, _, in_one_detector = self._signal(self.data.minus(glitches), ln_scores)
-            waveforms = self._waveforms(fit)
+            found = self._signal(self.data.minus(glitches), ln_scores)
+            waveforms = self._waveforms(fit := found.fit)
             signal = {name: each.mean(axis=0) for name, each in waveforms.items()}
             if (
                 sum(np.linalg.norm(signal[name] - before[name]) ** 2 for name in glitches)
@@ -255,7 +272,7 @@ class Place:
             ln_glitches += lead.ln_integral + ln_companions(own)
             mimics[Hypothesis(glitches=(leads[-1],))] = (
                 lead.ln_integral + ln_companions(own) + np.vdot(before[name], glitches[name]).real
-            ) + (in_one_detector(name, 4, self.rng).ln_typical + _LN_MIMIC_RATE)
+            ) + (self._alone(found, name, 4).ln_typical + _LN_MIMIC_RATE)
             drawn[name] = search.waveforms(view, name, lead, self.rng)
             drawn[name] = drawn[name] + (glitches[name] - drawn[name].mean(axis=0))
         ln_glitches += ln_coupling(before, waveforms, glitches, drawn)
