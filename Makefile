@@ -13,7 +13,7 @@ INSTALL := -m pip install --disable-pip-version-check
 # Which tests to run, as an expression of pytest's markers. By default, all.
 MARKS ?=
 
-.PHONY: install demo check test test-field lint bench paper validate
+.PHONY: install demo check test test-field lint bench paper validate challenge real-events
 .NOTPARALLEL:
 
 install: .venv/installed
@@ -53,8 +53,12 @@ lint: install
 	$(SNAKEMAKE) --lint
 	$(SNAKEMAKE) --profile slurm --dry-run --quiet rules
 
-bench: .venv/bench-installed
+bench: .venv/bench-installed .venv-field/installed
 	$(BIN)/python benchmarks/evidences.py
+	$(BIN)/python benchmarks/candidates.py
+	$(BIN)/python benchmarks/candidates.py --light
+	$(BIN)/python benchmarks/scan.py
+	$(BIN)/python benchmarks/precessing.py cost
 
 .venv/bench-installed: .venv/installed
 	$(BIN)/python $(INSTALL) $(PINS) --editable '.[bench]'
@@ -67,3 +71,10 @@ paper: install
 validate: install
 	for config in config/validation/*.yaml; do $(SNAKEMAKE) --configfile $$config $(ARGS) || exit; done
 	$(SNAKEMAKE) validate --snakefile workflow/validation.smk $(ARGS)
+	$(BIN)/python -m validation.whole_prior
+
+challenge: install .venv-field/installed
+	$(BIN)/python -m validation.challenge $(STUDIES) -- $(ARGS)
+
+real-events: install
+	$(BIN)/python -m validation.real_events $(ARGS)

@@ -16,7 +16,7 @@ sys.path.insert(0, str(ROOT / "tests/evidences"))
 import bilby  # noqa: E402
 import problems  # noqa: E402
 
-__all__ = ["SHARED", "bilby", "bilby_call_seconds", "problems", "timed"]
+__all__ = ["ROOT", "SHARED", "bilby", "bilby_call_seconds", "problems", "timed"]
 SHARED = Path(os.environ.get("GWODDS_TEST_DATA", ROOT.parent / "shared"))
 
 

@@ -23,8 +23,13 @@ def stock_bilby(case: str, hypothesis: str) -> tuple[float, float, float]:
     return result.log_bayes_factor, result.log_evidence_err, seconds
 
 
-def cogwheel(case: str, chirp_mass: float) -> tuple[float, float, float]:
-    """cogwheel's aligned-spin marginalised likelihood with nautilus and 500 live points.
+def cogwheel(
+    case: str,
+    chirp_mass: float,
+    approximant: str = "IMRPhenomXAS",
+    prior: str = "IntrinsicAlignedSpinIASPrior",
+) -> tuple[float, float, float]:
+    """cogwheel's marginalised likelihood with nautilus and 500 live points.
 
     It stops at 500 effective samples, as many as gwodds returns, not at nautilus's 10,000.
     Its priors are its own, so its ln B is not comparable. Its set-up is not charged.
@@ -49,9 +54,7 @@ def cogwheel(case: str, chirp_mass: float) -> tuple[float, float, float]:
         trigger,
         trigger - interferometers.start_time,
     )
-    posterior = Posterior.from_event(
-        data, chirp_mass, "IMRPhenomXAS", "IntrinsicAlignedSpinIASPrior"
-    )
+    posterior = Posterior.from_event(data, chirp_mass, approximant, prior)
     sampler = Nautilus(posterior, run_kwargs={"n_live": 500, "n_eff": 500})
     with tempfile.TemporaryDirectory() as folder:
         _, seconds = timed(sampler.run, folder)

@@ -1,43 +1,123 @@
-"""A scan of simulated strain through the whole workflow: its CPU time, and what it ranks first.
+"""What a scan of the challenge costs, through the whole workflow and at default settings.
 
-    python benchmarks/scan.py FOLDER [MINUTES]
+    python benchmarks/scan.py [--hours 1] [--no-pycbc]    beside PyCBC and the transforms alone
+    python benchmarks/scan.py --growth [HOURS ...]        as more data are added; default: 1 10 24
 
-Each detector has a glitch a minute. Five signals have network SNRs from 12 to 30.
+`--growth` scans the data of the study of false alarms, which then has nothing left to do.
 """
 
+import argparse
 import json
 import os
+import resource
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+from harness import ROOT, SHARED, bilby_call_seconds, problems, timed  # isort: skip
+
 import numpy as np
+from scipy import fft
 
-from gwodds.segments.synthetic import write_strain
+from gwodds.evidences.scan import bank_filter
+from gwodds.evidences.scan.binaries import LEAD, TRAIL
+from gwodds.evidences.scan.lanes import WIDTH, aligned
+from gwodds.evidences.tuned.prior_tables import read_tables
 
-START = 1_200_000_000
-CONFIG = """\
-data: {source: files, files: {H1: ["H-H1_*.hdf5"], L1: ["L-L1_*.hdf5"]}}
-context: {scan: true}
-evidence: {sampler: importance, target_error: 0.1, samples: 100, segments_per_job: 100}
-"""
+sys.path.insert(0, str(ROOT))
+from validation.challenge import FOLDER, NO_SIGNALS
+from validation.challenge_data import FILES, LEARNT_RATE, Challenge, script
+
+SEED, BLOCK_SECONDS, LENGTH = 108, 16, 8192
 
 
-def main() -> None:
-    folder, duration = Path(sys.argv[1]), 60 * (int(sys.argv[2]) if len(sys.argv) > 2 else 30)
-    places = (np.arange(5) + np.random.default_rng(0).uniform(0.2, 0.8, 5)) / 5
-    signals = list(zip(START + duration * places, (12, 15, 19, 24, 30), strict=True))
-    write_strain(folder, start=START, duration=duration, signals=signals, glitches_per_minute=1)
-    (folder / "config.yaml").write_text(CONFIG)
-    subprocess.run([sys.executable, "-m", "gwodds", "run", folder / "config.yaml"], check=True)
-    seconds = os.times().children_user + os.times().children_system
-    print(f"{seconds:.0f} CPU s for {duration} s of data: a ratio of {seconds / duration:.2f}")
-    for rank, window in enumerate(
-        json.loads((folder / "results/odds.json").read_text())["ranking"][:8]
-    ):
-        near = [f"signal of SNR {snr}" for time, snr in signals if abs(time - window["gps"]) < 0.3]
-        print(f"{rank + 1}. {window['gps']:.1f}  ln odds {window['ln_odds']:6.1f}  {''.join(near)}")
+def run(folder: Path, outdir: str, *arguments: str, **settings: object) -> float:
+    """The CPU seconds of all the run's processes."""
+    config = folder / f"{outdir}.yaml"
+    config.write_text(json.dumps({"outdir": outdir, "data": FILES, **settings}))
+    command = [sys.executable, "-m", "gwodds"]
+    estimate = subprocess.check_output([*command, "estimate", config], text=True)
+    print("estimate:", next(line for line in estimate.splitlines() if line.startswith("total")))
+    before = os.times()
+    subprocess.run([*command, "run", config, "--", *arguments], check=True, capture_output=True)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+def transform_seconds() -> tuple[float, float]:
+    """For one template, block and detector: our whole filter, and scipy's inverse FFT alone."""
+    rng, plan = np.random.default_rng(0), bank_filter.transform(LENGTH)
+    spectra, cells = aligned(LENGTH, 2), aligned(24, 160)
+    spectra[:] = rng.random(spectra.shape)
+    data = rng.random((len(cells), 2, LENGTH, 3), np.float32)
+    arguments = spectra, data, plan, np.array([0, 1]), LENGTH // 4, cells
+    ours = np.median([timed(bank_filter.coincide, *arguments)[1] for _ in range(100)])
+    rows = rng.random((WIDTH, 2 * LENGTH), np.float32).view(np.complex64)
+    theirs = np.median([timed(fft.ifft, rows)[1] for _ in range(1000)])
+    return ours / (2 * len(cells) * WIDTH), theirs / WIDTH
+
+
+def cost(hours: float, with_pycbc: bool) -> None:
+    folder, problem = (
+        Challenge(SEED, hours).make(FOLDER),
+        problems.reference_problem(SHARED, "quiet_O2"),
+    )
+    for made in ("timed", "pycbc")[: 1 + with_pycbc]:
+        shutil.rmtree(folder / made, ignore_errors=True)
+    (ours, theirs), before = transform_seconds(), bilby_call_seconds(*problem)
+    seconds = run(folder, "timed", "--cores", "1", population=LEARNT_RATE)
+    share, unit = seconds / 3600 / hours, (before + bilby_call_seconds(*problem)) / 2
+    print(
+        f"gwodds: {seconds:.0f} CPU s, {share:.3f} of real time, {share / unit:.0f} calls a second"
+    )
+    templates = len(read_tables(next(folder.glob("timed/tables/signal-*"))).bank)
+    filters = 2 * templates / (BLOCK_SECONDS * (1 - LEAD - TRAIL))
+    print(
+        f"filtering its {templates} templates alone: {filters * ours:.4f} of real time; "
+        f"scipy's transforms alone: {filters * theirs:.4f}",
+        flush=True,
+    )
+    if with_pycbc:
+        search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", folder]
+        subprocess.run(search, check=True, stdout=subprocess.DEVNULL)
+        found = json.loads((folder / "pycbc/cost.json").read_text())
+        inspiral = found["inspiral_cpu_seconds"]
+        print(
+            f"pycbc_inspiral, {found['templates']} templates: {inspiral:.0f} CPU s, "
+            f"{inspiral / 3600 / hours:.3f} of real time, {inspiral / seconds:.1f} times gwodds"
+        )
+
+
+def growth(hours: list[float]) -> None:
+    """Each step pays for its new stretches, and for the whole fit and report again."""
+    folder, total, make = NO_SIGNALS.make(FOLDER), 0.0, script("make")
+    shutil.rmtree(folder / "results", ignore_errors=True)
+    starts = sorted(int(path.stem.split("-")[-2]) for path in folder.glob("H-H1_*"))
+    for each in hours:
+        files = round(each * 3600 / make["STRETCH"])
+        span = {"span": [starts[0], starts[files]]} if files < len(starts) else {}
+        total += run(folder, "results", "--cores", "all", context=span)
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+        print(
+            f"{each:g} hours: {total:.0f} CPU s so far, {megabytes(folder / 'results'):.0f} MB on "
+            f"disk, at most {peak:.0f} MB in a process",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--hours", type=float, default=1)
+    parser.add_argument("--no-pycbc", action="store_true")
+    parser.add_argument("--growth", type=float, nargs="*", metavar="HOURS")
+    args = parser.parse_args()
+    if args.growth is None:
+        cost(args.hours, not args.no_pycbc)
+    else:
+        growth(args.growth or [1, 10, 24])

@@ -23,6 +23,7 @@ from validation.finding import LEVEL
 from validation.studies import judge
 
 FOLDER = ROOT / "results" / "challenge"
+NO_SIGNALS = Challenge(104, hours=24, signals_per_hour=0)
 RANGES = (0.01, 0.1, 0.5, 0.9, 1.0)
 Numbers = dict[str, Any]
 
@@ -35,8 +36,8 @@ def _failed_checks(run: Run) -> list[str]:
     return [name for name, check in _context(run)["checks"].items() if not check["passed"]]
 
 
-def bad_day(arguments: list[str], seed: int = 101) -> Numbers:
-    folder = Challenge(seed, glitchiness=15, signals_per_hour=180, least_snr=8).make(FOLDER)
+def bad_day(arguments: list[str]) -> Numbers:
+    folder = Challenge(101, glitchiness=15, signals_per_hour=180, least_snr=8).make(FOLDER)
     run = scan(folder, arguments, population=LEARNT_RATE)
     loud = matched(folder, run.events)[1].query("kind == 'signal' and snr > 10")
     searched = _context(run)["searched"]
@@ -74,23 +75,23 @@ def _calibration(challenge: Challenge, arguments: list[str]) -> Numbers:
     }
 
 
-def calibration(arguments: list[str], seed: int = 102) -> Numbers:
-    return _calibration(Challenge(seed, hours=6, glitchiness=5), arguments)
+def calibration(arguments: list[str]) -> Numbers:
+    return _calibration(Challenge(102, hours=6, glitchiness=5), arguments)
 
 
-def real_noise(arguments: list[str], seed: int = 103) -> Numbers:
-    return _calibration(Challenge(seed, noise="real"), arguments)
+def real_noise(arguments: list[str]) -> Numbers:
+    return _calibration(Challenge(103, noise="real"), arguments)
 
 
-def false_alarms(arguments: list[str], seed: int = 104) -> Numbers:
-    run = scan(Challenge(seed, hours=24, signals_per_hour=0).make(FOLDER), arguments)
+def false_alarms(arguments: list[str]) -> Numbers:
+    run = scan(NO_SIGNALS.make(FOLDER), arguments)
     best = run.events.p_astro[:5].tolist()
     claims = {"none is above 0.9": best[0] <= 0.9, "at most one is above 0.5": best[1] <= 0.5}
     return {"claims": claims, "best": best, "failed": _failed_checks(run)}
 
 
-def against_pycbc(arguments: list[str], seed: int = 105) -> Numbers:
-    folder = Challenge(seed, hours=4, glitchiness=5, least_snr=6).make(FOLDER)
+def against_pycbc(arguments: list[str]) -> Numbers:
+    folder = Challenge(105, hours=4, glitchiness=5, least_snr=6).make(FOLDER)
     ours, score = scan(folder, arguments, population=LEARNT_RATE).events, script("score")["score"]
     search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", folder]
     subprocess.run(search, check=True, stdout=sys.stderr)
@@ -101,8 +102,8 @@ def against_pycbc(arguments: list[str], seed: int = 105) -> Numbers:
     return {"claims": {"10% more signals than PyCBC": found >= 1.1 * max(others)}, **scores}
 
 
-def overlaps(arguments: list[str], seed: int = 106) -> Numbers:
-    folder = Challenge(seed, glitchiness=5, signals_per_hour=0).make(FOLDER, overlaps=True)
+def overlaps(arguments: list[str]) -> Numbers:
+    folder = Challenge(106, glitchiness=5, signals_per_hour=0).make(FOLDER, overlaps=True)
     events, truth = matched(folder, scan(folder, arguments, population=LEARNT_RATE).events)
     signals, glitches = truth[truth.kind == "signal"], truth[truth.kind != "signal"]
     found = (signals.p_astro > 0.5).groupby(signals.under).agg(["sum", "size"])
@@ -117,8 +118,8 @@ def overlaps(arguments: list[str], seed: int = 106) -> Numbers:
     return {"claims": claims, "found, of": by_kind, "glitches alone": len(alone), "taken": taken}
 
 
-def every_window(arguments: list[str], seed: int = 107) -> Numbers:
-    folder = Challenge(seed, hours=1 / 3, glitchiness=3).make(FOLDER)
+def every_window(arguments: list[str]) -> Numbers:
+    folder = Challenge(107, hours=1 / 3, glitchiness=3).make(FOLDER)
     few = scan(folder, arguments, population=LEARNT_RATE)
     every = scan(folder, arguments, "every", population=LEARNT_RATE, scan={"every_window": True})
     shifts = np.array(list(_differences(every.events.query("p_astro > 0.01"), few.events)))

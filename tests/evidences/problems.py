@@ -59,9 +59,9 @@ def reference_problem(shared, case):
         return interferometers, reference_priors(file.attrs["trigger_time"])
 
 
-def generator(approximant="IMRPhenomXAS"):
+def generator(approximant="IMRPhenomXAS", duration=4):
     return bilby.gw.WaveformGenerator(
-        duration=4,
+        duration=duration,
         sampling_frequency=1024,
         frequency_domain_source_model=bilby.gw.source.lal_binary_black_hole,
         waveform_arguments={
@@ -72,13 +72,15 @@ def generator(approximant="IMRPhenomXAS"):
     )
 
 
-def simulated(seed, snr=0.0, detectors=("H1", "L1"), source=SOURCE):
+def simulated(seed, snr=0.0, detectors=("H1", "L1"), source=SOURCE, duration=4):
     """Gaussian noise at design sensitivity, with `source` brought to this network SNR."""
     bilby.core.utils.random.seed(seed)
     interferometers = _interferometers(detectors)
-    interferometers.set_strain_data_from_power_spectral_densities(1024, 4, TRIGGER - 2)
+    interferometers.set_strain_data_from_power_spectral_densities(
+        1024, duration, TRIGGER + 2 - duration
+    )
     if snr:
-        waves = generator().frequency_domain_strain(dict(source))
+        waves = generator(duration=duration).frequency_domain_strain(dict(source))
         signals = [each.get_detector_response(waves, source) for each in interferometers]
         pairs = list(zip(interferometers, signals, strict=True))
         gain = snr / np.sqrt(sum(each.optimal_snr_squared(h).real for each, h in pairs))

@@ -1,6 +1,6 @@
 """What jobs cost: the requests that go to a scheduler, and the estimate before a launch.
 
-docs/cluster.md gives the measurements behind these numbers.
+docs/benchmarks.md gives the measurements behind these numbers.
 """
 
 import math

@@ -1,0 +1,90 @@
+"""What a candidate costs under the realistic model, and both samplers on light binaries.
+
+    python benchmarks/candidates.py [--light]
+
+The cost is that of freeing its segment of glitches, of the signals with glitches, and of every
+plain hypothesis, at default settings and in a warm process.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import SHARED, bilby_call_seconds, problems, timed  # isort: skip
+
+import numpy as np
+
+import gwodds
+from gwodds.evidences.dispatch import segment_evidences
+from gwodds.evidences.result import Evidence
+from gwodds.evidences.scan.stage import isolate
+from gwodds.pipeline.batches import read_record
+from gwodds.pipeline.project import Project, open_project
+from gwodds.segments.building import build_segments
+from gwodds.segments.segment import Segment
+
+COSTED = {"GW151226": 1135136350.65, "quiet": 1135136358.0}
+LIGHT = {"GW151226": 1135136350.65, "GW170608": 1180922494.49, "GW190720_000836": 1247616534.71}
+SEEDS = 3
+
+
+def prepared(folder: str, files: str, times: dict[str, float]) -> tuple[Project, list[Segment]]:
+    """A finished run, and its segments as they were before any glitch was taken out."""
+    patterns = {name: [str(SHARED / files.format(f"{name[0]}-{name}"))] for name in ("H1", "L1")}
+    config = {
+        "outdir": folder,
+        "data": {"source": "files", "files": patterns},
+        "candidates": [{"name": name, "gps": gps} for name, gps in times.items()],
+        "context": {"count": 0},
+    }
+    project = open_project(gwodds.analyse(config, progress=False).outdir)
+    (batch,) = project.plan.candidates
+    specs = read_record(project.outdir, Path(batch.segment_file).stem).specs
+    return project, list(build_segments(specs, project.config))
+
+
+def evidences(project: Project, raw: Segment, sampler: str, seed: int) -> dict[str, Evidence]:
+    """With dynesty, the signal's alone."""
+    plan, found = project.plan, {}
+    segment = isolate(raw, project.config, project.search_tables).segment
+    for task in plan.tasks.values():
+        if sampler == "importance" or task.hypothesis.signal:
+            prior = plan.priors.get(task.hypothesis.family, {})
+            tables = project.outdir / task.tables if task.tables else None
+            arguments = prior, tables, plan.config.evidence, sampler, seed, None
+            (found[task.hypothesis.name],) = segment_evidences(segment, task.hypothesis, *arguments)
+    return found
+
+
+def costs(folder: str) -> None:
+    project, segments = prepared(folder, "strain/{}_*-1135136334-32.hdf5", COSTED)
+    problem = problems.reference_problem(SHARED, "quiet_O2")
+    for name, segment in zip(COSTED, segments, strict=True):
+        runs = [
+            (
+                timed(evidences, project, segment, "importance", seed)[1],
+                bilby_call_seconds(*problem),
+            )
+            for seed in range(1, 1 + SEEDS)
+        ]
+        seconds, unit = np.mean(runs, axis=0)
+        print(
+            f"{name}, all hypotheses: {seconds:.2f} CPU s, {seconds / unit:,.0f} calls", flush=True
+        )
+
+
+def light(folder: str) -> None:
+    project, segments = prepared(folder, "real/{}_*.hdf5", LIGHT)
+    for name, segment in zip(LIGHT, segments, strict=True):
+        for sampler in ("importance", "dynesty"):
+            found = evidences(project, segment, sampler, 1)["signal"]
+            numbers = f"{found.ln_bayes_factor:.2f} ± {found.ln_bayes_factor_error:.2f}"
+            print(
+                f"{name}, {found.sampler}: {numbers}, {found.cpu_seconds:.1f} CPU s",
+                *found.warnings,
+            )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        (light if "--light" in sys.argv else costs)(scratch)
