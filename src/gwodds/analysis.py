@@ -144,4 +144,6 @@ class Run:
     def _frame(self, entries: list[dict[str, Any]]) -> "DataFrame":
         from gwodds.report.tables import data_frame
 
-        return data_frame(entries, self._project.plan.hypotheses)
+        frame = data_frame(entries, self._project.plan.hypotheses)
+        released = "model" not in self._results  # The table of gwodds 0.1 had no overlaps.
+        return frame.drop(columns=["overlap", "ln_b_overlap"]) if released else frame

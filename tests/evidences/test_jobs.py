@@ -13,7 +13,7 @@ from gwodds.evidences.interferometers import to_segment
 from gwodds.evidences.result import read_evidences, write_evidences
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Hypothesis
-from gwodds.model.priors import PRECESSING, REAL_DATA
+from gwodds.model.priors import PRECESSING, REAL_DATA, changed
 from gwodds.segments.segment import Window
 
 GLITCH = Hypothesis.of("glitch", "H1")
@@ -119,7 +119,7 @@ def test_a_source_lighter_than_the_prior_is_found_beyond_it():
     ("change", "settings", "message"),
     [
         ({"chirp_mass": "Uniform(-5, 10)"}, {}, "priors.signal: the prior on chirp_mass"),
-        (PRECESSING, {}, "priors.signal: .*a_1.*full likelihood"),
+        (PRECESSING, {}, "priors.signal: .*a_1.*IMRPhenomXPHM"),
         ({"chirp_mas": "30"}, {"likelihood": "full"}, "chirp_mas names no parameter"),
         ({"mass_1": "Constraint(1, 2)"}, {"likelihood": "full"}, "leave nothing"),
         ({}, {"likelihood": "full", "approximant": "IMRPhenomZ"}, "no waveform model"),
@@ -128,4 +128,4 @@ def test_a_source_lighter_than_the_prior_is_found_beyond_it():
 )
 def test_priors_are_checked_before_any_job(change, settings, message):
     with pytest.raises(InputError, match=message):
-        check_prior("signal", {**REAL_DATA, **change}, EvidenceConfig(**settings))
+        check_prior("signal", changed(REAL_DATA, change), EvidenceConfig(**settings))

@@ -87,7 +87,7 @@ def test_the_dominant_mode_without_tilts_matches_the_aligned_likelihood(detector
         interferometers, fixed, "signal", "IMRPhenomD", "importance", **options
     )
     likelihood = likelihood_of(interferometers, "IMRPhenomPv2", snr, reference_priors(**far))
-    rng, count = np.random.default_rng(0), 400
+    rng, count = np.random.default_rng(0), 3000 if len(detectors) == 4 and snr == 7 else 400
     rows = np.tile([35.0, 0.7, 0.2, 0, 0.1, np.pi, 0, 0, 0], (count, 1))
     rows[:, -1] = np.arccos(1 - 2 * (np.arange(count) + 0.5) / count)
     ours, error = mean_and_error(likelihood(rows, rng.random((count, SHIFTS)))[0])

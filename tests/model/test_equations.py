@@ -84,7 +84,8 @@ def test_the_noise_shares_are_the_terms_of_equation_9(seed):
     window = problem.windows.subset([0])
     (integrals,) = integrate(problem.likelihood, problem.draws, window)
     context = Context(problem.model, window, np.array([-1]))
-    shares = describe(context, window, integrals, [context_point(0, integrals)]).noise_shares
+    (odds,) = describe(context, window, integrals, [[context_point(0, integrals)]])
+    shares = odds.noise_shares
     terms = {
         each.name: (problem.draws.weights * (1 - problem.xi))
         @ np.exp(
