@@ -18,6 +18,7 @@ from bilby.gw.detector import InterferometerList
 from scipy import stats
 
 import gwodds
+from gwodds.caveats import codes
 from gwodds.io.storage import write_text
 from gwodds.model.priors import EVERY_MERGER, prior_dict
 from validation.finding import LEVEL
@@ -79,7 +80,7 @@ def injection(index: int) -> dict[str, Any]:
             part.ln_bayes_factor + np.log(wide.cdf(high) - wide.cdf(low)),
             part.ln_bayes_factor_error,
         ),
-        "warnings": [each.code for each in whole.warnings],
+        "warnings": codes(whole.warnings),
         "seconds": (whole.cpu_seconds, part.cpu_seconds),
     }
 

@@ -147,8 +147,11 @@ def segments_for(evidences):
 
 
 def tables_for(evidences):
-    tables = plan().task_of(evidences).tables
-    return unless_stored(evidences, tables) if tables else []
+    return unless_stored(evidences, *plan().tables_of(plan().task_of(evidences)).values())
+
+
+def glitches_for(evidences):
+    return unless_stored(evidences, *plan().glitch_files(evidences))
 
 
 def search_tables_for(output):

@@ -46,6 +46,7 @@ rule evidence:
     input:
         segments=lambda wildcards: segments_for(EVIDENCES.format(**wildcards)),
         tables=lambda wildcards: tables_for(EVIDENCES.format(**wildcards)),
+        glitches=lambda wildcards: glitches_for(EVIDENCES.format(**wildcards)),
     output:
         evidences=EVIDENCES,
     log:

@@ -72,6 +72,9 @@ class EvidenceConfig(Section):
     a `.py` file that defines one."""
     sine_gaussian: bool = False
     """`true` adds `sine_gaussian` to `glitch_families`."""
+    overlaps: bool | None = None
+    """Give a signal with glitches its own evidences (Eq. 12). The realistic model always does; the
+    paper's does if this is `true`."""
     bank: Literal["placed", "random"] | None = None
     """How the binaries' peaks are found: by templates placed by mismatch, or by quasi-random ones.
     By default, `placed` in the realistic model and for chirp masses below 12 from Python."""

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import (
     Field,
@@ -83,6 +83,26 @@ class Config(Section):
         if not names or len(set(names)) < len(names) or not set(names) <= set(DETECTORS):
             raise InputError(f"list any of {', '.join(DETECTORS)}, once each, not {names}")
         return tuple(each for each in DETECTORS if each in names)
+
+    @model_validator(mode="after")
+    def _can_model_overlaps(self) -> Self:
+        settings = self.evidence
+        if self.realistic and settings.overlaps is False:
+            raise InputError("evidence.overlaps: remove it, or set model: paper to leave them out")
+        aligned = settings.approximant == settings.aligned_approximant
+        if self.samples_overlaps and (
+            self.context.scan or settings.likelihood == "full" or not aligned
+        ):
+            raise InputError(
+                "evidence.overlaps: the paper's model samples them only without context.scan, on "
+                "the tuned likelihood with aligned spins; set model: realistic"
+            )
+        return self
+
+    @property
+    def samples_overlaps(self) -> bool:
+        """Whether they have jobs of their own. The realistic model fits them with the glitches."""
+        return bool(self.evidence.overlaps) and not self.realistic
 
     @property
     def realistic(self) -> bool:

@@ -81,7 +81,7 @@ def evidence(
         first = error.errors()[0]
         raise InputError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}") from None
     priors, seed = with_equatorial_sky(priors or {}), int(seed)
-    parts = [SIGNAL] * chosen.signal + [Hypothesis(glitches=(each,)) for each in chosen.glitches]
+    parts = chosen.parts
     by_family = family_priors(priors, [part.family for part in parts])
     given = _segment(interferometers, by_family, settings)
     segment, caveats = checked_segment(given)

@@ -1,7 +1,7 @@
 """The one way to an evidence, and the jobs' way into it: priors as text, tables as files."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -13,10 +13,10 @@ from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.precessing.parameters import is_precessing
-from gwodds.evidences.result import NOT_OBSERVING, Evidence
+from gwodds.evidences.result import NOT_NEEDED, NOT_OBSERVING, Evidence
 from gwodds.io.digests import digest
 from gwodds.model.families import source_family
-from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
+from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Hypothesis
 from gwodds.model.priors import PriorText, prior_dict
 from gwodds.segments.segment import Segment, Window
 
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 # Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
 
+_VISIBLE = 1.0
+"""The ln B from which a glitch is fitted with a signal. Below it, its B counts as its mean of 1."""
 _CHECKPOINT_VERSION = "0.1.0"
 """Part of every checkpoint's name. Their folder is named by the evidences' algorithm version."""
 
@@ -168,6 +170,29 @@ def segment_evidences(
     loaded = partial(_tables, tables, hypothesis.family, tuple(prior.items()))
     forms = SamplingPrior(prior, partial(prior_dict, prior), loaded)
     return dispatch(segment, hypothesis, forms, settings, seed, place)
+
+
+def overlap_evidence(
+    segment: Segment,
+    hypothesis: Hypothesis,
+    glitches: Sequence[Evidence],
+    priors: Mapping[str, PriorText],
+    tables: Mapping[str, Path],
+    settings: EvidenceConfig,
+    seed: int,
+) -> Evidence:
+    """Of a signal with glitches, given those glitches' own evidences. `tables` are by family."""
+    if min(each.ln_bayes_factor for each in glitches) < _VISIBLE:
+        blank = gaussian_evidence(segment, segment.windows[0])
+        found = replace(blank, hypothesis=hypothesis.name, sampler=NOT_NEEDED)
+    else:
+        from gwodds.evidences.scan.joint import joint_evidence
+
+        def loaded(family: str) -> "Tables":
+            return _tables(tables[family], family, tuple(priors[family].items()))
+
+        found = joint_evidence(segment, hypothesis, loaded, settings, seed)
+    return replace(found, prior=priors[SIGNAL.family])
 
 
 @lru_cache(maxsize=4)

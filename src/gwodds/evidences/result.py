@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 NOT_OBSERVING = "not observing"
 """The `sampler` of a glitch's evidence in a detector without data: B is 1, with no samples."""
+NOT_NEEDED = "not needed"
+"""That of a signal with a glitch that the data do not show. It has no samples either."""
+BLANK = (NOT_OBSERVING, NOT_NEEDED)
 IMPORTED = "imported"
 """The `sampler` of an evidence that came from a bilby result."""
 
@@ -86,7 +89,7 @@ def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
         counts = [len(next(iter(each.samples.values()), ())) for each in evidences]
         put_array(file, "sample_counts", counts)
         posterior = file.create_group("posterior")
-        sampled = [each for each in evidences if each.sampler != NOT_OBSERVING]
+        sampled = [each for each in evidences if each.sampler not in BLANK]
         for parameter in sampled[0].samples if sampled else ():
             values = np.concatenate([each.samples[parameter] for each in sampled])
             precision = np.float64 if parameter.endswith("_time") else np.float32

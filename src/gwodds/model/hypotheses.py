@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from gwodds.errors import InputError
@@ -58,6 +59,11 @@ class Hypothesis:
     def composite(self) -> bool:
         return self.signal + len(self.glitches) > 1
 
+    @property
+    def parts(self) -> list["Hypothesis"]:
+        """Its components, each on its own."""
+        return [SIGNAL] * self.signal + [Hypothesis(glitches=(each,)) for each in self.glitches]
+
     def _only_glitch(self) -> Glitch | None:
         if self.composite:
             parts = ["signal"] * self.signal + [each.name for each in self.glitches]
@@ -95,8 +101,7 @@ GAUSSIAN = Hypothesis()
 def _to_json(hypothesis: Hypothesis) -> object:
     if not hypothesis.composite:
         return {"family": hypothesis.family, "detector": hypothesis.detector}
-    glitches = [Hypothesis(glitches=(each,)) for each in hypothesis.glitches]
-    return [_to_json(each) for each in [SIGNAL] * hypothesis.signal + glitches]
+    return [_to_json(each) for each in hypothesis.parts]
 
 
 def _from_json(stored: object) -> Hypothesis:
@@ -115,6 +120,12 @@ def hypotheses(
     """The signal, each glitch family in each detector, and Gaussian noise."""
     glitches = [Hypothesis.of(family, detector) for family in families for detector in detectors]
     return [SIGNAL, *glitches, GAUSSIAN]
+
+
+def overlaps(detectors: Sequence[str], families: Sequence[str]) -> list[Hypothesis]:
+    """A signal with a glitch in one detector or more: the terms that Eq. 13 leaves out."""
+    choices = ([GAUSSIAN, *(Hypothesis.of(key, name) for key in families)] for name in detectors)
+    return [sum(each, SIGNAL) for each in product(*choices)][1:]
 
 
 def parse_hypothesis(name: str, detectors: Sequence[str] = DETECTORS) -> Hypothesis:

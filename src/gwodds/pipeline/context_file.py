@@ -9,12 +9,11 @@ from typing import Any
 from gwodds.caveats import codes, with_codes
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
 from gwodds.population.context import Context
-from gwodds.population.windows import BinnedSamples, Windows
+from gwodds.population.windows import Windows, get_samples_and_overlaps, put_samples_and_overlaps
 
 _KIND = "context"
 _COLUMNS = ("start", "end")
 _BY_HYPOTHESIS = ("ln_b", "ln_b_error", "snr")
-_SAMPLE_COLUMNS = ("rows", "starts", "stops", "effective")
 
 
 def write_context(path: Path, context: Context) -> None:
@@ -33,10 +32,7 @@ def write_context(path: Path, context: Context) -> None:
             group = file.create_group(column, track_order=True)
             for name, values in getattr(windows, column).items():
                 put_array(group, name, values)
-        group = file.create_group("samples", track_order=True)
-        for name, samples in windows.samples.items():
-            for column in _SAMPLE_COLUMNS:
-                put_array(group.require_group(name), column, getattr(samples, column))
+        put_samples_and_overlaps(file, windows)
 
 
 def read_context(path: Path) -> dict[str, Any]:
@@ -47,10 +43,7 @@ def read_context(path: Path) -> dict[str, Any]:
             columns[column] = {name: values[()] for name, values in file[column].items()}
         windows = Windows(
             names=tuple(get_json(file, "names")),
-            samples={
-                name: BinnedSamples(**{column: group[column][()] for column in _SAMPLE_COLUMNS})
-                for name, group in file["samples"].items()
-            },
+            **get_samples_and_overlaps(file),
             caveats={
                 window: {name: with_codes(*pair) for name, pair in found.items()}
                 for window, found in get_json(file, "warnings").items()

@@ -14,7 +14,9 @@ from gwodds.model.priors import EVERY_MERGER
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
 
-_SAMPLING_SECONDS = {"exact": 0.002, "importance": 0.3, "dynesty": 5.0, "full": 3 * 3600.0}
+_SAMPLING_SECONDS = {
+    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "full": 3 * 3600.0,
+}  # fmt: skip
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
 _SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.1
@@ -87,7 +89,8 @@ def _segments(plan: Plan, output: str) -> Cost:
 
 def _evidences(plan: Plan, output: str) -> Cost:
     settings, windows = plan.config.evidence, plan.batch_of[output].windows
-    sampler = plan.task_of(output).sampler
+    task = plan.task_of(output)
+    sampler = "overlap" if task.hypothesis.composite else task.sampler
     if sampler == "exact":
         return Cost(0.5 + windows * _SAMPLING_SECONDS[sampler], 100, 1e4 + 200 * windows)
     full = settings.likelihood == "full"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gwodds.errors import CorruptFileError, InputError
-from gwodds.evidences.dispatch import segment_evidences
+from gwodds.evidences.dispatch import overlap_evidence, segment_evidences
 from gwodds.evidences.result import IMPORTED, Evidence, read_evidences, write_evidences
 from gwodds.pipeline.batches import WITH_IMPORTS, read_record, whole_batch
 from gwodds.pipeline.job import WORK
@@ -54,9 +54,14 @@ def compute_evidences(project: Project, output: str) -> None:
     failures = {}
     progress = _Progress(folder)
     source = outdir / plan.batch_of[output].segment_file
+    glitches = [
+        {each.name: each for each in read_evidences(outdir / path, ())}
+        for path in plan.glitch_files(output)
+    ]
     for segment in read_segments(source, waiting):
         try:
-            evidences = _compute(project, task, segment, folder / segment.name)
+            own = [each[segment.windows[0].name] for each in glitches]
+            evidences = _compute(project, task, segment, own, folder / segment.name)
         except CorruptFileError:
             raise
         except Exception as error:  # The rest of the batch is still worth having.
@@ -79,18 +84,21 @@ def compute_evidences(project: Project, output: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _compute(project: Project, task: Task, segment: Segment, checkpoint: Path) -> list[Evidence]:
-    plan = project.plan
-    evidences = segment_evidences(
-        segment,
-        task.hypothesis,
-        plan.priors.get(task.hypothesis.family, {}),
-        project.outdir / task.tables if task.tables else None,
-        plan.config.evidence,
-        task.sampler,
-        plan.config.seed,
-        checkpoint,
-    )
+def _compute(
+    project: Project, task: Task, segment: Segment, glitches: list[Evidence], checkpoint: Path
+) -> list[Evidence]:
+    plan, hypothesis = project.plan, task.hypothesis
+    settings, seed = plan.config.evidence, plan.config.seed
+    if hypothesis.composite:
+        tables = {family: project.outdir / path for family, path in plan.tables_of(task).items()}
+        arguments = glitches, plan.priors, tables, settings, seed
+        evidences = [overlap_evidence(segment, hypothesis, *arguments)]
+    else:
+        prior = plan.priors.get(hypothesis.family, {})
+        path = project.outdir / task.tables if task.tables else None
+        evidences = segment_evidences(
+            segment, hypothesis, prior, path, settings, task.sampler, seed, checkpoint
+        )
     if not all(math.isfinite(each.ln_evidence + each.ln_bayes_factor_error) for each in evidences):
         raise FloatingPointError("the evidence is not finite")
     return evidences

@@ -41,7 +41,7 @@ _ALWAYS: dict[type[BaseModel], tuple[str, ...]] = {
 _NEVER: dict[type[BaseModel], tuple[str, ...]] = {
     EvidenceConfig: (
         "sampler", "candidate_sampler", "sine_gaussian", "glitch_families", "segments_per_job",
-        "checkpoint_seconds",
+        "checkpoint_seconds", "overlaps",
     ),
     ScanConfig: ("stretches_per_job",),
 }  # fmt: skip
@@ -87,6 +87,12 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
         settings["tables"] = tables
     parts = priors[family], sampler, settings, config.seed
     return stage_digest("evidences", *parts, *definition_digests(family))
+
+
+def overlap_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler: str) -> str:
+    """A signal with glitches is importance sampled, where the `sampler` has shown the glitches."""
+    parts = (evidence_key(config, priors, each, sampler) for each in hypothesis.parts)
+    return stage_digest("scan", *parts, config.evidence.target_error)
 
 
 def hyper_posterior_key(

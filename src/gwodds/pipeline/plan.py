@@ -16,7 +16,7 @@ from gwodds.errors import CorruptFileError, InputError
 from gwodds.io.storage import check_format
 from gwodds.io.versions import stage_digest
 from gwodds.model.families import definition_digests
-from gwodds.model.hypotheses import DETECTORS, GAUSSIAN, Hypothesis
+from gwodds.model.hypotheses import DETECTORS, Hypothesis
 from gwodds.segments.spec import TimeUse
 
 Role = Literal["context", "candidates"]
@@ -122,7 +122,7 @@ class Plan:
     @property
     def hypotheses(self) -> list[str]:
         """The names of those that have a Bayes factor: the signal, then each detector's."""
-        found = [task.hypothesis for task in self.tasks.values() if task.hypothesis != GAUSSIAN]
+        found = [task.hypothesis for task in self.tasks.values() if len(task.hypothesis.parts) == 1]
         found.sort(key=lambda each: [DETECTORS.index(one.detector) for one in each.glitches])
         return list(dict.fromkeys(each.name for each in found))
 
@@ -177,7 +177,8 @@ class Plan:
         return list({batch.segment_file: None for batch in self._own(role)})
 
     def table_files(self) -> list[str]:
-        needed = {*self.search_files(), *(self.task_of(p).tables for p in self.evidence_files())}
+        tasks = {self.task_of(path) for path in self.evidence_files()}
+        needed = {*self.search_files(), *(p for t in tasks for p in self.tables_of(t).values())}
         return [path for path in self.tables if path in needed]
 
     def search_files(self) -> list[str]:
@@ -205,6 +206,18 @@ class Plan:
 
     def task_of(self, evidence_file: str) -> Task:
         return self.tasks[Path(evidence_file).parent.name]
+
+    def tables_of(self, task: Task) -> dict[str, str]:
+        """The files of tables that a task reads, by family."""
+        parts = task.hypothesis.parts
+        own = (each for each in self.tasks.values() if each.hypothesis in parts)
+        return {each.hypothesis.family: each.tables for each in own if each.tables}
+
+    def glitch_files(self, evidence_file: str) -> list[str]:
+        """For a signal with glitches, the evidences of those glitches alone."""
+        hypothesis, files = self.task_of(evidence_file).hypothesis, self.batch_of[evidence_file]
+        glitches = hypothesis.glitches if hypothesis.composite else ()
+        return [files.evidence_files[each.name] for each in glitches]
 
     def to_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | TypeAdapter(Plan).dump_python(self, mode="json")

@@ -25,7 +25,7 @@ from gwodds.errors import InputError, did_you_mean
 from gwodds.io.digests import digest
 from gwodds.io.storage import update_text
 from gwodds.model.families import definition_digests, is_binary
-from gwodds.model.hypotheses import GAUSSIAN, hypotheses
+from gwodds.model.hypotheses import GAUSSIAN, hypotheses, overlaps
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord, write_record
 from gwodds.pipeline.machine import naming_trouble
@@ -169,6 +169,9 @@ def _tasks(
             tables = search[family] if same else f"tables/{family}-{key}.h5"
         task = Task(hypothesis, "exact" if hypothesis == GAUSSIAN else sampler, tables)
         tasks[f"{hypothesis.name}-{keys.evidence_key(config, priors, hypothesis, sampler)}"] = task
+    for hypothesis in overlaps(config.detectors, config.glitch_families) * config.samples_overlaps:
+        key = keys.overlap_key(config, priors, hypothesis, sampler)
+        tasks[f"{hypothesis.name}-{key}"] = Task(hypothesis, sampler, None)
     return tasks
 
 

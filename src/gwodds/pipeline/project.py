@@ -10,7 +10,7 @@ from typing import TypeVar, get_args
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.isolated_file import Subtracted, read_overlaps, read_subtracted
-from gwodds.evidences.result import NOT_OBSERVING, Evidence, read_evidences
+from gwodds.evidences.result import BLANK, Evidence, read_evidences
 from gwodds.evidences.stretch_file import (
     ScannedStretch,
     StretchSummary,
@@ -26,7 +26,7 @@ from gwodds.segments.spec import SegmentSpec
 
 EvidenceBatch = dict[str, list[Evidence]]
 """By the name of the hypothesis, with the same windows in the same order. A glitch's list lacks
-those in which its detector was not observing."""
+those in which its detector was not observing, and an overlap's those where it was not needed."""
 _Named = TypeVar("_Named", Evidence, ScannedStretch, StretchSummary)
 
 
@@ -91,9 +91,16 @@ class Project:
             yield read_record(self.outdir, batch.name), batch
 
     def overlaps(self, role: Role) -> Iterator[WindowTable]:
-        """Realistic model: each batch's estimates of signals with glitches."""
+        """Each batch's estimates of signals with glitches, if the model has them."""
+        root, tasks = self.root(role), self.plan.tasks.values()
+        sampled = dict.fromkeys(task.hypothesis.name for task in tasks if task.hypothesis.composite)
         for record, batch in self.batches(role):
-            yield read_overlaps(self.root(role) / batch.segment_file, set(record.window_names))
+            names = record.window_names
+            if self.config.realistic:
+                yield read_overlaps(root / batch.segment_file, set(names))
+            elif sampled:
+                paths = (root / batch.evidence_files[each] for each in sampled)
+                yield _as_table(names, [read_windows(path, names) for path in paths])
 
     def subtracted(self, role: Role, segment: str) -> Subtracted:
         """The glitches that were fitted in a segment: none, under the paper's model."""
@@ -156,9 +163,24 @@ class Project:
                 for hypothesis, path in batch.evidence_files.items()
             }
             yield {
-                hypothesis: [each for each in found if each.sampler != NOT_OBSERVING]
+                hypothesis: [each for each in found if each.sampler not in BLANK]
                 for hypothesis, found in stored.items()
             }
+
+
+def _as_table(names: Sequence[str], by_hypothesis: Sequence[Sequence[Evidence]]) -> WindowTable:
+    estimates = [
+        {
+            each.hypothesis: Estimate(
+                each.ln_bayes_factor, each.ln_bayes_factor_error, each.snr, each.samples
+            )
+            for each in row
+            if each.sampler not in BLANK
+        }
+        for row in zip(*by_hypothesis, strict=True)
+    ]
+    times = [(each.window_start + each.window_end) / 2 for each in by_hypothesis[0]]
+    return WindowTable.of(names, times, [1] * len(names), estimates)
 
 
 def _named(path: Path, stored: Iterable[_Named], names: Sequence[str]) -> list[_Named]:

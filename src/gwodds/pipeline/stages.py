@@ -112,7 +112,8 @@ def _gathered(project: Project) -> "Context":
     from gwodds.population.context import make_context
 
     evidences = project.context_evidences(project.config.population.sample_columns)
-    return make_context(project.config, evidences, project.segments(project.plan.noise_role))
+    noise = project.segments(project.plan.noise_role)
+    return make_context(project.config, evidences, noise, project.overlaps("context"))
 
 
 def fit_population(project: Project, output: str) -> None:
@@ -135,11 +136,11 @@ def candidates(project: Project, context: "Context") -> "Windows":
     from gwodds.population import realistic
     from gwodds.population.gather import gather
 
+    overlaps = project.overlaps("candidates")
     if isinstance(context, realistic.RealisticContext):
-        evidences, overlaps = project.candidate_evidences(), project.overlaps("candidates")
-        return realistic.gather_candidates(context, evidences, overlaps)
+        return realistic.gather_candidates(context, project.candidate_evidences(), overlaps)
     columns = project.config.population.sample_columns
-    return gather(project.candidate_evidences(columns), context.model)
+    return gather(project.candidate_evidences(columns), context.model, overlaps)
 
 
 def run_checks(project: Project, output: str) -> None:
@@ -157,7 +158,7 @@ def run_checks(project: Project, output: str) -> None:
         candidate_segments=project.segments("candidates"),
         context_records=project.records("context"),
         simulated=project.config.simulated,
-        candidate_overlaps=project.overlaps("candidates") if project.config.realistic else (),
+        candidate_overlaps=project.overlaps("candidates"),
         candidate_glitches=partial(project.subtracted, "candidates"),
         scan=scan if project.config.context.scan else None,
     )

@@ -117,7 +117,7 @@ def imported_files(
     outdir: Path, hypothesis: Hypothesis, priors: Priors, record: BatchRecord
 ) -> Iterator[Path]:
     """Those that exist for a batch."""
-    if (outdir / _IMPORTED).is_dir():
+    if (outdir / _IMPORTED).is_dir() and not hypothesis.composite:
         for spec in record.specs:
             paths = (outdir / imported_file(hypothesis, priors, spec, w) for w in spec.windows)
             yield from filter(Path.exists, paths)

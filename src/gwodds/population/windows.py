@@ -188,6 +188,10 @@ def put_windows(group: h5py.Group, windows: Windows) -> None:
     put_arrays(group, "columns", {k: v for k, v in columns.items() if v is not None})
     for column in _MAPPED:
         put_arrays(group, column, getattr(windows, column))
+    put_samples_and_overlaps(group, windows)
+
+
+def put_samples_and_overlaps(group: h5py.Group, windows: Windows) -> None:
     overlaps, samples = (group.create_group(k, track_order=True) for k in ("overlaps", "samples"))
     for name, overlap in windows.overlaps.items():
         put_arrays(overlaps, name, {column: getattr(overlap, column) for column in _OVERLAP})
@@ -196,19 +200,23 @@ def put_windows(group: h5py.Group, windows: Windows) -> None:
         put_arrays(samples, name, {column: getattr(each, column) for column in _BINNED})
 
 
-def get_windows(group: h5py.Group) -> Windows:
-    """Read what `put_windows` stored."""
-    labels = get_json(group, "labels")
+def get_samples_and_overlaps(group: h5py.Group) -> dict[str, Any]:
+    """Those two fields of `Windows`."""
     samples = {k: BinnedSamples(**get_arrays(group["samples"], k)) for k in group["samples"]}
     overlaps = {
         name: Overlap(**get_arrays(group["overlaps"], name), samples=samples.pop(name, None))
         for name in group["overlaps"]
     }
+    return {"samples": samples, "overlaps": overlaps}
+
+
+def get_windows(group: h5py.Group) -> Windows:
+    """Read what `put_windows` stored."""
+    labels = get_json(group, "labels")
     mapped: dict[str, Any] = {column: get_arrays(group, column) for column in _MAPPED}
     return Windows(
         names=tuple(labels["names"]),
-        samples=samples,
-        overlaps=overlaps,
+        **get_samples_and_overlaps(group),
         idle=labels["idle"],
         caveats={
             window: {name: with_codes(*pair) for name, pair in found.items()}

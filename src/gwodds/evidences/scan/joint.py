@@ -143,7 +143,7 @@ def joint_evidence(
 ) -> Evidence:
     """Of a signal with a glitch in some detectors. Its samples are the signal's (Eq. 12)."""
     clock, (window,), view = time.process_time(), segment.windows, _view(segment)
-    parts = [SIGNAL, *(Hypothesis(glitches=(each,)) for each in hypothesis.glitches)]
+    parts = hypothesis.parts
     rng = np.random.default_rng(derive_seed(seed, window.name, hypothesis.name))
 
     def posterior(part: Hypothesis, subtracted: Spectra) -> _Posterior:
