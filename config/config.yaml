@@ -1,20 +1,25 @@
-# The demo: a real signal and a glitch that imitates one, among simulated glitchy data.
+# The demo: a signal, and two glitches that imitate one, in simulated data that are full of glitches.
 # Paths are relative to this file; docs/configuration.md lists every key.
 outdir: ../results/demo
 detectors: [H1, L1]
 
 data:
-  source: simulation # Table I of the paper
+  source: simulation
+  simulation: # Table I of the paper, with more and heavier glitches
+    glitch:
+      fraction: { H1: 0.7, L1: 0.6 }
+      power_laws: { chirp_mass: 4 }
 
-# The signal is light, where this population has few glitches. The imitation is drawn from it.
+# The signal is light, where glitches are few. The glitches were chosen, from a few dozen draws, as a
+# pair that the BCR accepts and the odds reject. A closer match would need more context to reject.
 candidates:
   - { name: signal, kind: signal, snr: 25, parameters: { chirp_mass: 30 } }
-  - { name: quasi-coherent glitch, kind: quasi_coherent_glitch, snr: 20 }
+  - { name: two glitches, kind: quasi_coherent_glitch, snr: 15, parameters: { chirp_mass: 95 } }
 
 context:
-  count: 48
+  count: 400
 
 evidence:
   sampler: importance
-  candidate_sampler: dynesty
-  segments_per_job: 12
+  target_error: 0.2
+  segments_per_job: 200
