@@ -222,6 +222,7 @@ def full_evidence(
     names = [name for name, prior in sampled.items() if not isinstance(prior, Constraint)]
     likelihood = _likelihood(chosen, sampled, settings.approximant, segment.minimum_frequency)
     bilby.core.utils.random.seed(own_seed)
+    sampled.convert_floats_to_delta_functions()
     fixed = {name: sampled[name].peak for name in sampled.fixed_keys}
     if set(sampled) - {*fixed, *sampled.constraint_keys}:
         run = _sample(likelihood, sampled, settings, own_seed, folder)

@@ -1,6 +1,7 @@
 """A chirp's continuous phase, from its waveform on frequencies that are many cycles apart."""
 
 import math
+from contextlib import suppress
 
 import numba
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gwodds.arrays import Complexes, Floats
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
+@numba.njit(fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy")
 def unwrap(waveforms: Complexes, frequencies: Floats, chirps: Floats) -> tuple[Floats, Floats]:
     """Amplitude and continuous phase, in cycles, at all frequencies but the first.
 
@@ -35,3 +36,7 @@ def unwrap(waveforms: Complexes, frequencies: Floats, chirps: Floats) -> tuple[F
                 amplitude[i, j - 1], cycles[i, j - 1] = size, rest - chirps[i] * newtonian[j]
             previous = rest
     return amplitude, cycles
+
+
+with suppress(RuntimeError):  # Neither the installation nor the home folder can be written to.
+    unwrap.enable_caching()

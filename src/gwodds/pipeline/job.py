@@ -16,6 +16,7 @@ from gwodds.pipeline.plan import read_plan
 from gwodds.pipeline.project import Project
 
 WORK = Path("work")
+_ROOM_FOR_A_CAUSE = 1000
 Stage = Callable[[Project, str], None]
 """A function that makes one of a plan's files."""
 
@@ -36,6 +37,7 @@ def run_job(stage: Stage, project: Project, output: str) -> None:
     with naming_trouble(project.outdir), acquire(attempt, wait=True) as record:
         try:
             record.truncate(0)
+            print(" " * _ROOM_FOR_A_CAUSE, file=record, flush=True)
             with naming_trouble(project.outdir):
                 if not project.plan.is_made(project.outdir, output):
                     project.plan.load_families()
@@ -85,9 +87,10 @@ def _stop(output: str, number: int) -> NoReturn:
 
 
 def _note(attempt: Path, cause: str) -> None:
-    """On a full disk this fails too. `status` then finds the cause for itself."""
-    with suppress(OSError):
-        attempt.write_text(cause, encoding="utf-8", errors="replace")
+    """Over the blanks that were left for it, so that it can be written on a full disk."""
+    with suppress(OSError), attempt.open("r+", encoding="utf-8", errors="replace") as file:
+        file.write(cause)
+        file.truncate()
 
 
 def acquire(path: Path, *, wait: bool) -> IO[str]:
