@@ -17,9 +17,9 @@ candidates:
   - { name: two glitches, kind: quasi_coherent_glitch, snr: 15, parameters: { chirp_mass: 95 } }
 
 context:
-  count: 400
+  count: 360
 
 evidence:
   sampler: importance
-  target_error: 0.2
-  segments_per_job: 200
+  target_error: 0.12
+  segments_per_job: 180

@@ -76,8 +76,10 @@ def named_files(tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("example", "program"), examples())
-def test_a_config_is_planned_as_it_is_written(example, program, named_files, tmp_path, monkeypatch):
-    monkeypatch.setenv("GWOSC_SERVER_URL", "unused://")
+def test_a_config_is_planned_as_it_is_written(example, program, named_files, tmp_path, request):
+    request.getfixturevalue("monkeypatch").setenv("GWOSC_SERVER_URL", "unused://")
+    if "../../shared" in example:
+        example = example.replace("../../shared", str(request.getfixturevalue("shared")))
     folder = shutil.copytree(named_files, tmp_path / "project")
     values, base = parse_yaml(example), BASE
     if "source" in values.get("data", {}):

@@ -18,12 +18,14 @@ def odds(ln_odds, reach=1.0, shift=2.0, error=0.1):
 @pytest.mark.parametrize("ln_odds", [20, -20])
 def test_a_settled_verdict_keeps_only_what_could_unsettle_it(ln_odds):
     assert "hyper-priors-decide" in codes(odds_warnings(odds(ln_odds)))
-    assert codes(pertinent_warnings(odds(ln_odds))) == ["snr-beyond-accuracy"]
+    assert codes(pertinent_warnings(odds(ln_odds), 3600)) == ["snr-beyond-accuracy"]
+    brief = codes(pertinent_warnings(odds(ln_odds), 30))
+    assert ("hyper-priors-decide" in brief) == (ln_odds > 0)
 
 
 @pytest.mark.parametrize("doubtful", [odds(7), odds(20, reach=18), odds(-20, error=5)])
 def test_any_other_keeps_all_and_asks_for_context_once(doubtful):
-    found = codes(pertinent_warnings(doubtful))
+    found = codes(pertinent_warnings(doubtful, 3600))
     assert found == ["sampler-would-stall", "snr-beyond-accuracy", "hyper-priors-decide"]
 
 

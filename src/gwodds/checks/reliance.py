@@ -7,6 +7,8 @@ from gwodds.caveats import Caveat, as_caveat
 from gwodds.odds.odds_file import CandidateOdds
 
 _UNDECIDED = math.log(99)
+_BRIEF = 600.0
+"""Seconds that hold about ten glitches. Less cannot show that the hyper-priors suit the data."""
 _HARMLESS = {
     "sampler-handed-over", "sampler-would-stall", "sampler-missed-peak", "rough-signal-evidence",
 }  # fmt: skip
@@ -18,9 +20,9 @@ def odds_warnings(odds: CandidateOdds) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*odds.warnings, *reliance_warnings(odds))))
 
 
-def pertinent_warnings(odds: CandidateOdds) -> tuple[str, ...]:
+def pertinent_warnings(odds: CandidateOdds, context_seconds: float) -> tuple[str, ...]:
     """Those of `odds_warnings` that bear on the verdict, with one request for context at most."""
-    if not is_settled(odds):
+    if not is_settled(odds) or (odds.ln_odds > 0 and context_seconds < _BRIEF):
         return tuple(dict.fromkeys((*odds.warnings, *list(reliance_warnings(odds))[:1])))
     return tuple(each for each in odds.warnings if as_caveat(each).code not in _HARMLESS)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -291,7 +292,8 @@ class _Reviewer:
             yield from extrapolation_warnings(
                 {name: n for name, n in similar.items() if name.rpartition("-")[2] in detectors}
             )
-        yield from pertinent_warnings(odds)
+        context = cast(RealisticContext, self._context)
+        yield from pertinent_warnings(odds, context.searched.live_seconds)
 
 
 def _shown_glitches(glitches: Subtracted, odds: CandidateOdds) -> Subtracted:

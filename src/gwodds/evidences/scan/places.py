@@ -275,6 +275,13 @@ class Place:
             ) + (self._alone(found, name, 4).ln_typical + _LN_MIMIC_RATE)
             drawn[name] = search.waveforms(view, name, lead, self.rng)
             drawn[name] = drawn[name] + (glitches[name] - drawn[name].mean(axis=0))
+        for name in (each for each in view.white if each not in glitches):
+            # The glitches elsewhere may have kept the plain search from this detector's peak.
+            rival = Hypothesis.of(BINARY.key, name)
+            if fit.ln_typical > self.fits[rival].ln_typical:
+                again = self._alone(found, name, self.effort.samples)
+                if again.ln_integral > self.fits[rival].ln_integral + 1:
+                    self.fits[rival] = again
         ln_glitches += ln_coupling(before, waveforms, glitches, drawn)
         return Explanation(
             Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), signal, components, mimics
