@@ -66,11 +66,11 @@ def test_a_signal_is_fitted_beside_its_glitch_and_the_data_regain_their_neighbou
     glitches = Subtracted({"L1": blip(1.2)}, {"H1": blip(2.02)})
     segment = replace(segment, strain={**segment.strain, "H1": segment.strain["H1"] + blip(2.02)})
     found = portrait(segment, WINDOW, replace(signal, hypothesis="signal+blip-H1"), glitches)
-    assert left_over(found) < 0.005 and not found.rival
+    assert left_over(found) < 0.005 and not found.competitor
     peak = abs(found.traces["L1"].data).argmax()
     assert found.start + peak / found.rate == pytest.approx(-0.8, abs=0.01)
-    rival = portrait(segment, WINDOW, signal, glitches)
-    assert rival.rival and left_over(rival) > 10 * left_over(found)
+    competitor = portrait(segment, WINDOW, signal, glitches)
+    assert competitor.competitor and left_over(competitor) > 10 * left_over(found)
 
 
 def test_a_detector_without_a_band_and_samples_without_spins_are_passed_over():

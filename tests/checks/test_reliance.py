@@ -3,7 +3,7 @@ import pytest
 from gwodds.caveats import Caveat, codes
 from gwodds.checks.findings import Neighbour
 from gwodds.checks.reliance import odds_warnings, pertinent_warnings
-from gwodds.checks.similarity import neighbour_warnings
+from gwodds.checks.similarity import mistimed_warnings, neighbour_warnings
 from gwodds.odds.odds_file import CandidateOdds, ErrorBudget
 
 
@@ -27,6 +27,14 @@ def test_a_settled_verdict_keeps_only_what_could_unsettle_it(ln_odds):
 def test_any_other_keeps_all_and_asks_for_context_once(doubtful):
     found = codes(pertinent_warnings(doubtful, 3600))
     assert found == ["sampler-would-stall", "snr-beyond-accuracy", "hyper-priors-decide"]
+
+
+def test_a_merger_beside_the_window_is_pointed_out():
+    apart = [Neighbour("H1", 0.6, 12, False), Neighbour("L1", -0.9, 12, False)]
+    assert not list(mistimed_warnings(apart, [0.05, -40.0], 0.1))
+    for neighbours, lags in (([*apart, Neighbour("L1", 0.61, 9, False)], []), ([], [0.6])):
+        (warning,) = mistimed_warnings(neighbours, lags, 0.1)
+        assert "+0.60 s" in warning
 
 
 def test_only_a_near_glitch_that_is_loud_or_inpainted_is_warned_of():

@@ -41,8 +41,8 @@ SPLIT_SIGNAL = {300: (80, 40, 25), 301: (80, 41, 23), 302: (20, 9, 4)}
 
 def test_a_leaking_glitch_and_a_split_signal_each_count_once():
     context = scan(GLITCH | SPLIT_SIGNAL)
-    assert {context.echo_of[row] for row in (99, 101, 108)} == {100}
-    assert {context.echo_of[row] for row in (301, 302)} == {300}
+    assert {context.clustered_with[row] for row in (99, 101, 108)} == {100}
+    assert {context.clustered_with[row] for row in (301, 302)} == {300}
     assert context.windows.ln_b["signal"][300] == pytest.approx(80 + np.log(2))
 
     posterior = fit(context, sizes=())
@@ -58,7 +58,7 @@ def test_a_leaking_glitch_and_a_split_signal_each_count_once():
 def test_signal_beside_a_louder_glitch_is_not_clustered():
     context = scan(GLITCH | {105: (70, 38, 20), 106: (40, 22, 11)})
     assert context.counted[[100, 105]].all()
-    assert context.echo_of[106] == 105
+    assert context.clustered_with[106] == 105
 
 
 def test_glitch_of_like_loudness_two_seconds_on_is_another_glitch():
@@ -68,6 +68,6 @@ def test_glitch_of_like_loudness_two_seconds_on_is_another_glitch():
 def test_quiet_neighbours_go_with_the_loud_ones_and_the_rest_stay():
     context = scan(GLITCH)
     np.testing.assert_array_equal(
-        np.flatnonzero(context.echo_of == 100), [*range(89, 100), *range(101, 112)]
+        np.flatnonzero(context.clustered_with == 100), [*range(89, 100), *range(101, 112)]
     )
     assert scan({}).counted.all()

@@ -78,7 +78,7 @@ class Portrait:
     rate: float
     window: float
     traces: Mapping[str, Trace]
-    rival: bool = False
+    competitor: bool = False
     """Whether the signal was fitted in the place of the glitches, and not beside them."""
 
 
@@ -245,16 +245,18 @@ def _read_event(snr: float, source_frame: Any, warnings: Any) -> EventFindings:
 def _put_portrait(group: h5py.Group, portrait: Portrait) -> None:
     bands = {name: trace.band for name, trace in portrait.traces.items()}
     put_json(
-        group, "layout", [portrait.start, portrait.rate, portrait.window, bands, portrait.rival]
+        group,
+        "layout",
+        [portrait.start, portrait.rate, portrait.window, bands, portrait.competitor],
     )
     for name, trace in portrait.traces.items():
         put_array(group, name, trace[1:])
 
 
 def _get_portrait(group: h5py.Group) -> Portrait:
-    start, rate, window, bands, rival = get_json(group, "layout")
+    start, rate, window, bands, competitor = get_json(group, "layout")
     traces = {name: Trace(tuple(band), *group[name][()]) for name, band in bands.items()}
-    return Portrait(start, rate, window, traces, rival)
+    return Portrait(start, rate, window, traces, competitor)
 
 
 def _put_coverage(group: h5py.Group, coverage: Coverage) -> None:

@@ -70,8 +70,8 @@ def portrait(
             series(fits[name] if name in fits else 0 * each),
         )
     start = segment.start_time + first / rate - centre
-    rival = bool(fits and glitches.glitches and not beside)
-    return Portrait(start, rate, window.end - window.start, traces, rival)
+    competitor = bool(fits and glitches.glitches and not beside)
+    return Portrait(start, rate, window.end - window.start, traces, competitor)
 
 
 def _whitening(segment: Segment, detector: str) -> Floats:

@@ -1,8 +1,9 @@
 """The checks stage: put a run's model, its candidates and its best events through every check."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import takewhile
 from typing import cast
 
 import numpy as np
@@ -27,6 +28,7 @@ from gwodds.checks.reliance import is_settled, odds_warnings, pertinent_warnings
 from gwodds.checks.similarity import (
     extrapolation_warnings,
     gate_warnings,
+    mistimed_warnings,
     neighbour_warnings,
     similar_glitches,
 )
@@ -275,7 +277,7 @@ class _Reviewer:
         leading: Evidence | None,
         segment: Segment,
         similar: Mapping[str, int],
-        neighbours: Iterable[Neighbour],
+        neighbours: Sequence[Neighbour],
     ) -> Iterator[str]:
         """Only those that bear on the verdict."""
         odds = self._scored[signal.name]
@@ -286,9 +288,14 @@ class _Reviewer:
             yield from beyond_warnings(segment, signal, within_default=True)
         yield from edge_warnings(leading) if leading else ()
         yield from neighbour_warnings(neighbours)
+        if odds.ln_odds < 0:
+            half, found = (signal.window_end - signal.window_start) / 2, self._odds.events
+            times = (each.time for each in takewhile(lambda each: each.ln_odds > 0, found))
+            lags = (time - signal.window_start - half for time in times if time)
+            yield from mistimed_warnings(neighbours, lags, half)
         if not settled or (odds.ln_odds > 0 and odds.ln_b_coherence < _COHERENT):
-            rivals = next(iter(odds.noise_shares)).split("+")
-            detectors = {name.rpartition("-")[2] for name in rivals}
+            competitors = next(iter(odds.noise_shares)).split("+")
+            detectors = {name.rpartition("-")[2] for name in competitors}
             yield from extrapolation_warnings(
                 {name: n for name, n in similar.items() if name.rpartition("-")[2] in detectors}
             )

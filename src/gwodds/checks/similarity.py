@@ -1,6 +1,7 @@
 """Whether the context holds glitches like a candidate, and what was done to its data."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _NEAR_SECONDS = 1.0
 """Before its merger, in which a black-hole binary gathers most of its SNR."""
 _LOUD = 50.0
 """The SNR from which a misfit of a hundredth leaves as much as a faint signal has."""
+_MISTIMED = 2.0
+"""Seconds by which a time can be wrong that was rounded, or taken from an event's name."""
 
 
 def similar_glitches(
@@ -79,6 +82,26 @@ def gate_warnings(segment: Segment) -> Iterator[str]:
                 f"A transient of SNR {gate.snr:.0f} was taken out of the data of {detector}, from "
                 f"{gate.start - centre:+.2f} s to {gate.end - centre:+.2f} s around the candidate.",
             )
+
+
+def mistimed_warnings(
+    neighbours: Sequence[Neighbour], event_lags: Iterable[float], half_window: float
+) -> Iterator[Caveat]:
+    """For a candidate that is noise: a merger beside its window, which its time may have missed.
+
+    That is an event of the scan, or glitches that were subtracted from two detectors at once.
+    """
+    pairs = combinations(neighbours, 2)
+    together = (
+        a.time for a, b in pairs if a.detector != b.detector and abs(a.time - b.time) < 0.05
+    )
+    lags = [lag for lag in (*event_lags, *together) if half_window < abs(lag) < _MISTIMED]
+    if lags:
+        yield Caveat(
+            "merger-nearby",
+            f"A merger may lie {lags[0]:+.2f} s from this time, outside its window. If that is the "
+            "candidate, correct its time.",
+        )
 
 
 def neighbour_warnings(neighbours: Iterable[Neighbour]) -> Iterator[str]:

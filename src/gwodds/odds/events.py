@@ -40,7 +40,7 @@ def score_events(
         ln_b_coherence=ln_b_coherence(windows.ln_b),
         ln_bayes_factors=windows.ln_b,
         probabilities={each.name: np.zeros(len(windows)) for each in context.model.hypotheses},
-        echo_of=context.echo_of,
+        echo_of=context.clustered_with,
         stands_for=windows.stands_for,
     )
 

@@ -65,5 +65,5 @@ def score_context(context: Context, posterior: HyperPosterior) -> ContextOdds:
         ln_b_coherence=ln_b_coherence(windows.ln_b),
         ln_bayes_factors=windows.ln_b,
         probabilities=probabilities,
-        echo_of=context.echo_of,
+        echo_of=context.clustered_with,
     )

@@ -25,7 +25,7 @@ def write_context(path: Path, context: Context) -> None:
             for window, found in windows.caveats.items()
         }
         put_json(file, "warnings", warnings)
-        put_array(file, "clustered_with", context.echo_of)
+        put_array(file, "clustered_with", context.clustered_with)
         for column in _COLUMNS:
             put_array(file, column, getattr(windows, column))
         for column in _BY_HYPOTHESIS:
@@ -50,4 +50,4 @@ def read_context(path: Path) -> dict[str, Any]:
             },
             **columns,
         )
-        return {"windows": windows, "echo_of": file["clustered_with"][()]}
+        return {"windows": windows, "clustered_with": file["clustered_with"][()]}

@@ -23,7 +23,7 @@ class Context:
 
     model: Model
     windows: Windows
-    echo_of: Integers
+    clustered_with: Integers
     """In a scan, the index of the window whose transient each repeats. Otherwise −1."""
     seed: int = 0
     duration: float = 0.0
@@ -33,7 +33,7 @@ class Context:
     @property
     def counted(self) -> Booleans:
         """Which windows enter the hyper-likelihood."""
-        return self.echo_of == UNCLUSTERED
+        return self.clustered_with == UNCLUSTERED
 
     @property
     def counted_windows(self) -> Windows:
@@ -75,7 +75,9 @@ class Context:
         """The context made of the windows that `chosen` indexes, less any clustered ones."""
         rows = np.arange(len(self.windows))[chosen]
         rows = rows[self.counted[rows]]
-        return replace(self, windows=self.windows.subset(rows), echo_of=self.echo_of[rows])
+        return replace(
+            self, windows=self.windows.subset(rows), clustered_with=self.clustered_with[rows]
+        )
 
 
 def make_context(
@@ -87,8 +89,10 @@ def make_context(
     """Gather the context's evidences. `segments` are as for `make_model`."""
     model = make_model(config, segments)
     windows = gather(batches, model, overlaps)
-    echo_of = np.full(len(windows), UNCLUSTERED)
+    clustered_with = np.full(len(windows), UNCLUSTERED)
     if config.context.scan:
-        echo_of = cluster_windows(windows, model)
-        windows = rejoin_edges(windows, echo_of)
-    return Context(model, windows, echo_of, config.seed, config.segments.duration, config.odds)
+        clustered_with = cluster_windows(windows, model)
+        windows = rejoin_edges(windows, clustered_with)
+    return Context(
+        model, windows, clustered_with, config.seed, config.segments.duration, config.odds
+    )

@@ -296,7 +296,7 @@ class _Learner:
         return RealisticContext(
             model=self._model(glitches),
             windows=_with_factors(self.windows, self.survey.volume, ratios, local),
-            echo_of=np.full(len(self.windows), UNCLUSTERED),
+            clustered_with=np.full(len(self.windows), UNCLUSTERED),
             seed=config.seed,
             duration=self.gap,
             settings=config.odds,

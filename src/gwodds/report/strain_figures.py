@@ -111,7 +111,7 @@ def strain_figure(portrait: Portrait) -> Figure:
             layers = {"data": trace.data - trace.glitches if stage else trace.data}
             if changed and not stage:
                 layers["glitch"] = trace.glitches
-            if trace.signal.any() and stage == (0 if portrait.rival else len(stages) - 1):
+            if trace.signal.any() and stage == (0 if portrait.competitor else len(stages) - 1):
                 layers["signal"] = trace.signal
             left, high = 0.6 + column * width, stage * pair + _TOP
             upper, lower = (

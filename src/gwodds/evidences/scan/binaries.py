@@ -22,7 +22,7 @@ from gwodds.evidences.tuned.marginal import MarginalLikelihood
 from gwodds.evidences.tuned.matched_filter import MatchedFilter
 from gwodds.evidences.tuned.placement import place_bank, reference_noise
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables, share_above
-from gwodds.evidences.tuned.samplers.cells import Cells, Members, settle, survey
+from gwodds.evidences.tuned.samplers.cells import CellDraws, Cells, settle, survey
 from gwodds.evidences.tuned.samplers.importance import climb
 from gwodds.evidences.tuned.template_batch import TemplateBatch
 from gwodds.evidences.tuned.templates import template_space
@@ -195,7 +195,7 @@ class BinarySearch:
         effort: Effort,
         ln_normalisation: float,
         rng: np.random.Generator,
-    ) -> tuple[Fit, Members]:
+    ) -> tuple[Fit, CellDraws]:
         """The evidence in the likelihood's detectors, and the draws from the cells behind it."""
         cells = self.cells
 
@@ -204,7 +204,7 @@ class BinarySearch:
             ln_b = ln_value - ln_normalisation
             return effort.error * float(np.interp(ln_b, [-2, 1.5, 20, 40], [4, 1, 1, 2]))
 
-        def shortfall(members: Members) -> float:
+        def shortfall(members: CellDraws) -> float:
             favoured = members.ln_weights(cells) + self._ln_favour[members.rows]
             return members.error(favoured) / allowed(ln_sum(favoured))
 
@@ -226,7 +226,7 @@ class BinarySearch:
     def in_one_detector(
         self,
         likelihood: MarginalLikelihood,
-        members: Members,
+        members: CellDraws,
         detector: str,
         samples: int,
         rng: np.random.Generator,

@@ -29,7 +29,7 @@ from gwodds.evidences.scan.pursuit import (
     total,
 )
 from gwodds.evidences.tuned.marginal import MarginalLikelihood
-from gwodds.evidences.tuned.samplers.cells import Members
+from gwodds.evidences.tuned.samplers.cells import CellDraws
 from gwodds.model.families import BINARY
 from gwodds.model.hypotheses import DETECTORS, SIGNAL, Glitch, Hypothesis
 from gwodds.sampling_weights import ln_sum
@@ -96,7 +96,7 @@ class _Search(NamedTuple):
     ln_scores: Floats
     effort: Effort
     fit: Fit
-    members: Members
+    members: CellDraws
 
 
 @dataclass(eq=False)
@@ -197,8 +197,8 @@ class Place:
         self.fits[SIGNAL] = found.fit
         count = effort.samples if found.fit.ln_typical > 0 else max(effort.samples // 8, 4)
         for name in self.data.white:
-            rival = self.ln_glitch(name) - _COMPETITIVE
-            self.fits[Hypothesis.of(BINARY.key, name)] = self._alone(found, name, count, rival)
+            competitor = self.ln_glitch(name) - _COMPETITIVE
+            self.fits[Hypothesis.of(BINARY.key, name)] = self._alone(found, name, count, competitor)
         return ln_scores
 
     def _search(
@@ -208,15 +208,17 @@ class Place:
         fit, members = self.searches.signals.evidence(*arguments)
         return _Search(view, likelihood, ln_scores, effort, fit, members)
 
-    def _alone(self, found: _Search, name: str, count: int, rival: float = 0.0) -> Fit:
+    def _alone(self, found: _Search, name: str, count: int, competitor: float = 0.0) -> Fit:
         """A binary-shaped glitch in one detector of a search's data.
 
-        The search's own draws serve, unless they leave it rough and it beats the `rival`.
+        The search's own draws serve, unless they leave it rough and it beats the `competitor`.
         """
         signals, glitches = self.searches.signals, self.searches.glitches
         if glitches is signals:
             fit = signals.in_one_detector(found.likelihood, found.members, name, count, self.rng)
-            if fit.error <= 2 * found.effort.error or fit.ln_typical <= max(rival, _WORTH_A_TURN):
+            if fit.error <= 2 * found.effort.error or fit.ln_typical <= max(
+                competitor, _WORTH_A_TURN
+            ):
                 return fit
         alone, ln_scores = glitches.likelihood(found.view.only(name), self.window), found.ln_scores
         if glitches is not signals:
@@ -277,11 +279,11 @@ class Place:
             drawn[name] = drawn[name] + (glitches[name] - drawn[name].mean(axis=0))
         for name in (each for each in view.white if each not in glitches):
             # The glitches elsewhere may have kept the plain search from this detector's peak.
-            rival = Hypothesis.of(BINARY.key, name)
-            if fit.ln_typical > self.fits[rival].ln_typical:
+            competitor = Hypothesis.of(BINARY.key, name)
+            if fit.ln_typical > self.fits[competitor].ln_typical:
                 again = self._alone(found, name, self.effort.samples)
-                if again.ln_integral > self.fits[rival].ln_integral + 1:
-                    self.fits[rival] = again
+                if again.ln_integral > self.fits[competitor].ln_integral + 1:
+                    self.fits[competitor] = again
         ln_glitches += ln_coupling(before, waveforms, glitches, drawn)
         return Explanation(
             Hypothesis(True, tuple(leads)), _times(fit, ln_glitches), signal, components, mimics

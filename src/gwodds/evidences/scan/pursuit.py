@@ -24,7 +24,7 @@ _CERTAIN = 3.0
 """The ln odds from which a lone glitch is subtracted. A fainter one does not disturb others."""
 _LEAST_POWER = 24.0
 """Below this ρ², not even a companion is probable."""
-_RIVALRY = 0.7
+_NEAR_BEST = 0.7
 """The share of the best ρ² from which another family is fitted too."""
 _MOST_BESIDE = 5
 _HOLE, _WIDEST_HOLE = 0.05, 0.4
@@ -83,7 +83,7 @@ def next_component(
         ln_rate = LN_COMPANION_RATE if beside else LN_GLITCH_RATE - _CERTAIN
         # The bank's own sum there is far cheaper than a fit, and short of it by a mismatch at most.
         hope = search.ln_integrals(found[:1])[0] + ln_rate + 0.1 * found.power[0] + 3
-        if found.power[0] < max(_RIVALRY * loudest, _LEAST_POWER) or hope < 0:
+        if found.power[0] < max(_NEAR_BEST * loudest, _LEAST_POWER) or hope < 0:
             continue
         peak = search.climb(view, detector, found)
         if best is None or peak.ln_integral + ln_rate > best[0]:

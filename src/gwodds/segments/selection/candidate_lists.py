@@ -146,7 +146,7 @@ class _Reader:
         doubtful: dict[tuple[str, str], list[str]] = {}
         truncated = []
         for row in rows:
-            column, candidate, time, rival = self._row(table, columns, row)
+            column, candidate, time, competitor = self._row(table, columns, row)
             # Many templates ring at one transient. Where its rows are nameless, one stands for it.
             apart = self._window / 2 if loudest else 0 if not columns.name(row)[1] else -1
             place = bisect(taken, candidate.gps)
@@ -156,8 +156,8 @@ class _Reader:
                 continue
             insort(taken, candidate.gps)
             self.add(candidate, time)
-            if rival:
-                doubtful.setdefault((column, rival), []).append(candidate.label)
+            if competitor:
+                doubtful.setdefault((column, competitor), []).append(candidate.label)
             if time:
                 written.append((time.resolution, row, column))
                 catalogue = row.cells.get("catalog_shortname") or row.cells.get("catalog", "")
@@ -170,11 +170,11 @@ class _Reader:
         if lines := table.commented_rows:
             listed = ", ".join(map(str, lines[:10]))
             self.warn("commented-row", f"{path.name}: skipped as a comment, line {listed}.")
-        for (column, rival), labels in doubtful.items():
+        for (column, competitor), labels in doubtful.items():
             self.warn(
                 "two-times",
                 f"{path.name}: the time of {_some(labels)} was read from the column {column}, but "
-                f"{rival} holds another. Delete the column that is not the merger's time.",
+                f"{competitor} holds another. Delete the column that is not the merger's time.",
             )
         if truncated:
             self.warn(
@@ -188,7 +188,7 @@ class _Reader:
     ) -> tuple[str, Candidate, Time | None, str | None]:
         """A row's column of time, its candidate, that time, and a column at odds with it."""
         name_column, name = columns.name(row)
-        column, time, rival = self._time(table, columns, row)
+        column, time, competitor = self._time(table, columns, row)
         try:
             candidate, written = self.interpret(name, time)
         except InputError:
@@ -200,7 +200,7 @@ class _Reader:
             raise table.error(row, where, f"{error}{hint}") from None
         detectors = columns.detectors(row) or candidate.detectors
         candidate = replace(candidate, chirp_mass=columns.chirp_mass(row), detectors=detectors)
-        return column, candidate, written, rival
+        return column, candidate, written, competitor
 
     def _time(
         self, table: Table, columns: TriggerColumns, row: Row

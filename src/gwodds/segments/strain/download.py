@@ -248,9 +248,9 @@ def _versions_first(files: Sequence[tuple[str | None, FileIndex]]) -> list[FileI
     """Let a version that was asked for by name supply its time, as if no other file had it."""
     named = [(dataset, file) for dataset, file in files if dataset]
     for dataset, file in named:
-        for other, rival in named:
+        for other, competitor in named:
             is_same_event = other.rpartition("-")[0] == dataset.rpartition("-")[0]
-            if is_same_event and other != dataset and rival.digest != file.digest:
+            if is_same_event and other != dataset and competitor.digest != file.digest:
                 raise InputError(
                     f"candidates: {dataset} and {other} are different data for the same time; "
                     "score them in separate runs"

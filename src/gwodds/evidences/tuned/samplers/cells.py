@@ -69,7 +69,7 @@ class Cells:
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
+class CellDraws:
     """Draws from the cells, with their scores."""
 
     count: int
@@ -79,8 +79,8 @@ class Members:
     batch: TemplateBatch
     scores: Scores
 
-    def joined(self, more: "Members") -> "Members":
-        return Members(
+    def joined(self, more: "CellDraws") -> "CellDraws":
+        return CellDraws(
             self.count + more.count,
             np.append(self.rows, more.rows),
             np.append(self.repeats, more.repeats),
@@ -114,12 +114,12 @@ class Members:
 
 def draw_members(
     likelihood: Integrand, cells: Cells, chances: Floats, count: int, rng: np.random.Generator
-) -> Members:
+) -> CellDraws:
     rows, repeats, density = cells.draw(chances, count, rng)
     templates = likelihood.space.templates(cells.bank.pool[rows])
     batch = TemplateBatch.random(templates, 2 * BANK_DIRECTIONS, None, rng)
     batch = likelihood.filtered(batch) if count <= _FIRST_DRAWS else batch
-    return Members(count, rows, repeats, density, batch, likelihood.score(batch))
+    return CellDraws(count, rows, repeats, density, batch, likelihood.score(batch))
 
 
 def settle(
@@ -127,9 +127,9 @@ def settle(
     cells: Cells,
     chances: Floats,
     counts: tuple[int, int],
-    shortfall: Callable[[Members], float],
+    shortfall: Callable[[CellDraws], float],
     rng: np.random.Generator,
-) -> tuple[Members, bool]:
+) -> tuple[CellDraws, bool]:
     """Draw from `counts[0]` up to `counts[1]` members; say whether they were enough.
 
     `shortfall` is the error over the error that is allowed.
@@ -157,7 +157,7 @@ def placed_sample(likelihood: Integrand, bank: PlacedBank, target: float, seed: 
     """The integral over the only window. Its error shows if the target was out of reach."""
     rng, cells = np.random.default_rng([seed, 3]), cells_of(likelihood.space, bank)
 
-    def shortfall(members: Members) -> float:
+    def shortfall(members: CellDraws) -> float:
         found = members.integral(cells)
         ln_incoherent = ln_sum(members.ln_weights(cells, members.scores.ln_incoherent))
         allowed = min(tolerance(target, found.ln_value, ln_incoherent), _TRUSTED_ERROR / 2)
