@@ -183,6 +183,19 @@ def with_overlaps(stretch, rng):
     )
 
 
+def test_a_rarely_drawn_row_that_holds_a_glitch_does_not_run_away_with_the_rate():
+    (stretch,), _ = toy_scan(CONFIG, EPISODES, 240, seed=3, stretch=240)
+    table = stretch.table
+    row = int(table.columns["blip-H1"].rows[table.columns["blip-H1"].ln_b.argmax()])
+
+    def glitches(stands_for):
+        changed = replace(table, stands_for=np.where(np.arange(len(table)) == row, stands_for, 1))
+        context = realistic.scan_context(CONFIG, [replace(stretch, table=changed)])
+        return context.learnt.fractions["blip-H1"] * context.count
+
+    assert 3 < glitches(5000) - glitches(1) < 10
+
+
 def test_the_fast_likelihood_is_eq_12_with_idle_windows_and_absent_detectors():
     rng = np.random.default_rng(0)
     stretches, _ = toy_scan(CONFIG, EPISODES, 120, seed=3, stretch=60, detectors={1: ("H1",)})
@@ -209,7 +222,7 @@ def test_the_fast_likelihood_is_eq_12_with_idle_windows_and_absent_detectors():
         gain = equations.ln_mixture_likelihood(xi, signal, noise) - np.log1p(-xi) - nothing
         total += windows.stands_for[row] * gain
     for group, count in zip(model.groups, (600, 600, 300), strict=True):
-        total += count * np.log(likelihood.neither(group))
+        total -= count * (1 / likelihood.neither(group) - 1)
     found = np.concatenate([terms.ln_odds for terms in likelihood.blocks(windows)])
     assert found == pytest.approx(np.array(expected), abs=1e-8)
     assert ln_likelihood(model, windows, points) == pytest.approx(total, abs=1e-6)

@@ -198,8 +198,12 @@ class Likelihood:
         """Σ ln L over the windows, the idle ones included."""
         total = np.zeros(self.draws)
         for group in self.model.groups:
-            if idle := windows.idle.get(group.name):
-                total += idle * np.log(self.neither(group))
+            idle, neither = windows.idle.get(group.name, 0.0), self.neither(group)
+            total += idle * np.log(neither)
+            if windows.continuous and windows.stands_for is not None:
+                # The chance of no transient is exp(−odds) a window, however time is cut into rows.
+                count = idle + np.sum(windows.stands_for * windows.observing.get(group.name, True))
+                total += count * (1 - 1 / neither - np.log(neither))
         if windows.stands_for is not None and not self.weights:
             overlapping, rest = windows.overlapping
             total += self._ln_total_of_plain(windows, windows.stands_for * ~overlapping)

@@ -235,7 +235,8 @@ class _Learner:
             self.timelines[name] = Timeline(
                 ends[seen], searched[seen], windows.time, self.gap - 1e-6
             )
-        self.windows = replace(windows, idle={name: float(each) for name, each in idle.items()})
+        idle = {name: float(each) for name, each in idle.items()}
+        self.windows = replace(windows, idle=idle, continuous=survey.scanned)
 
     def learn(self) -> RealisticContext:
         glitches, size = self.parts.glitches, self.model.dimension

@@ -38,6 +38,7 @@ QUOTED_SNR = 8.0
 _NOT_OBSERVING = -1000.0
 """The ln factor of a glitch in a detector that was not observing."""
 _JOINED_AT_ONCE = 256
+_MOST_STOOD_FOR = 8
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> S
             numbers = (each.start, each.end, each.live_seconds, len(table))
             spans.append((*numbers, *_volumes(model, noise, LEAST_SNR), seen))
             observing = np.tile(seen, (len(table), 1))
-            found = _windows(model, table, observing, model.sampled, CONTEXT)
+            found = _bounded(_windows(model, table, observing, model.sampled, CONTEXT))
             weigh = partial(_weigh, model, SIGNAL, model.sampled, CONTEXT)
             rows, names = first + np.arange(len(table)), set(table.names)
             caveats: dict[str, tuple[str, ...]] = {}
@@ -145,6 +146,19 @@ def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> S
     if not noises:
         raise ValueError("a scan needs at least one stretch")
     return _survey(model, windows, spans, noises[0], scanned=True)
+
+
+def _bounded(windows: Windows) -> Windows:
+    """A row for s windows becomes one for `_MOST_STOOD_FOR`, with its B raised in proportion.
+
+    While a transient is improbable there, as in a drawn row it should be, the likelihood is the
+    same. If the fit finds it probable after all, one row cannot then add hundreds of glitches.
+    """
+    assert windows.stands_for is not None
+    counts = np.minimum(windows.stands_for, _MOST_STOOD_FOR)
+    ln_gain = np.log(windows.stands_for / counts)
+    ln_factors = {name: each + ln_gain for name, each in windows.ln_factors.items()}
+    return replace(windows, stands_for=counts, ln_factors=ln_factors)
 
 
 def survey_windows(

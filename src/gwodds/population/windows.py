@@ -84,6 +84,8 @@ class Windows:
     """How many windows each counts as, if not 1."""
     idle: Mapping[str, float] = field(default_factory=dict)
     """The windows with B = 0 besides these, for `signal` and for each detector."""
+    continuous: bool = False
+    """Whether they are places in continuous time, whose transients come as a Poisson process."""
 
     def __len__(self) -> int:
         return len(self.names)

@@ -18,6 +18,8 @@ _BANDS = 16
 _EPISODE, _STEP = 16, 0.25
 """In seconds: over which a local rate is taken, and the time that holds at most one glitch."""
 _ROUNDS = 6
+_ELSEWHERE = 0.15
+"""The share of the local rate that any band may have, since other stretches may favour it."""
 
 
 def glitch_odds(
@@ -46,4 +48,5 @@ def glitch_odds(
         rates = (local + counts.mean(axis=0)) / (2 * _STEP) + np.exp(LN_GLITCH_RATE) / _BANDS
         odds = rates * by_step
         counts = known + odds / (1 + odds.sum(axis=1, keepdims=True))
+    rates = rates + _ELSEWHERE * rates.sum(axis=1, keepdims=True)
     return np.einsum("scb,sb->sc", integrals, rates).ravel()

@@ -34,6 +34,7 @@ _PER_GLITCH = 6.0
 """Times the odds of a faint glitch, it adds to that chance: so many windows are drawn for each."""
 _QUIET, _KEPT_IF_QUIET = 0.4, 1 / 4
 """A scored window whose signal has a B below the first is stored with the second as its chance."""
+_QUIET_SAMPLES = 16
 _STRONG = 3e3
 """In units of the flag's threshold: windows that may hold something to subtract."""
 _DISTURBING_SNR = 12.0
@@ -237,9 +238,8 @@ class Scan:
             parts = [self._triggers[name, block][index] for block in blocks]
             parts = [each[(window.start <= each.time) & (each.time < window.end)] for each in parts]
             triggers = Triggers.join(parts)
-            count = 16 if triggers.power.max(initial=0) > 25 else 2
             fits[Hypothesis.of(search.family.key, name)] = search.from_triggers(
-                triggers, window, count, self._rng
+                triggers, window, _QUIET_SAMPLES, self._rng
             )
         return fits
 
