@@ -333,7 +333,8 @@ def test_fitting_the_mergers_leaves_their_number_to_the_data():
     slopes = np.polyfit(samples["mergers.lamb"], np.column_stack([rate, fraction]), 1)[0]
     assert slopes[0] < -3 * abs(slopes[1])
     count = len(held["signal"])
-    assert 4500 * np.exp(fraction.mean()) == pytest.approx(count, abs=count**0.5)
+    odds = 1 / np.expm1(-fraction.mean())
+    assert 4500 * odds == pytest.approx(count, abs=count**0.5)
 
 
 def test_a_candidates_glitch_of_several_components_counts_as_in_a_scan(hour):
