@@ -119,7 +119,7 @@ def overlaps(arguments: list[str]) -> Numbers:
 
 
 def every_window(arguments: list[str]) -> Numbers:
-    folder = Challenge(107, hours=1 / 3, glitchiness=3).make(FOLDER)
+    folder = Challenge(109, hours=1 / 3, glitchiness=3).make(FOLDER)
     few = scan(folder, arguments, population=LEARNT_RATE)
     every = scan(folder, arguments, "every", population=LEARNT_RATE, scan={"every_window": True})
     shifts = np.array(list(_differences(every.events.query("p_astro > 0.01"), few.events)))

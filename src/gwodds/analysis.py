@@ -46,9 +46,12 @@ def analyse(config: str | os.PathLike[str] | Mapping[str, Any], *, progress: boo
             make(stages.gather_context, plan.gathered_context)
             make(stages.fit_population, plan.hyper_posterior)  # Eqs. 7 to 10, Appendix B
             make(stages.compute_odds, plan.odds)  # Eqs. 15 to 17
-            make(stages.run_checks, plan.checks)
-            make(stages.write_results, ODDS_JSON)
-            make(stages.write_report, REPORT)
+            if not plan.awaits_ranking:
+                make(stages.run_checks, plan.checks)
+                make(stages.write_results, ODDS_JSON)
+                make(stages.write_report, REPORT)
+        if plan.awaits_ranking:  # The scan's best events now join the candidates.
+            return analyse(config, progress=progress)
         return open_run(plan.config.outdir)
 
 

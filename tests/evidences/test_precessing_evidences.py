@@ -1,6 +1,7 @@
 """Precessing evidences, against an independent code and the aligned engine."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import bilby
 import numpy as np
@@ -112,9 +113,12 @@ def loud():
     start = gwodds.evidence(interferometers, reference_priors(), "signal", **QUICK)
     segment, tables = tuned_inputs(interferometers, PRIORS, SIGNAL, PV2)
     settings = EvidenceConfig(approximant=PV2, **QUICK)
-    return lambda change=lambda each: each: engine.precessing_evidences(
-        segment, SIGNAL, tables, settings, 0, [change(start)]
-    )[0]
+
+    def evidence(change=lambda each: each):
+        with patch.object(engine, "tuned_evidences", return_value=[change(start)]):
+            return engine.precessing_evidences(segment, SIGNAL, tables, settings, 0)[0]
+
+    return evidence
 
 
 def test_a_poor_start_gives_the_same_evidence(loud):

@@ -137,6 +137,31 @@ def test_a_counted_context_takes_the_place_of_the_scan(scan):
     assert not (scan.out / "events.csv").exists()
 
 
+@pytest.mark.parametrize("through", ["analyse", "workflow"])
+def test_the_best_events_are_followed_up_with_precession(through, scanned, scan):
+    scan.edit(candidates=[], scan={"follow_up": 3})
+    scan.edit(evidence={"candidate_approximant": "IMRPhenomPv2", "target_error": 0.3})
+    assert scan.plan().awaits_ranking and "scan" not in scan.jobs_left()
+    scan.analyse() if through == "analyse" else scan.run()
+    assert not scan.jobs_left()
+    events = open_run(scan.out).events
+    assert events.equals(open_run(scanned.out).events)
+    assert list(scan.odds()) == events.name[:3][events.p_astro >= 0.01].tolist()
+    best, aligned = scan.odds()[events.name[0]], scanned.odds()["signal"]
+    assert best["gps"] == pytest.approx(SCAN_SIGNAL, abs=0.05)
+    assert best["approximant"] == "IMRPhenomPv2" and best["chi_p"]
+    ln_b = best["ln_bayes_factors"]["signal"] - best["ln_b_precession"]
+    assert ln_b == pytest.approx(aligned["ln_bayes_factors"]["signal"], abs=0.7)
+    assert best["ln_odds"] == pytest.approx(aligned["ln_odds"], abs=1.5)
+    assert "The evidence for precession is" in (scan.out / "report.html").read_text()
+
+
+def test_a_candidate_is_not_followed_up_as_an_event(scan):
+    plan = scan.edit(scan={"follow_up": 1}).plan()
+    assert [name for _, name in plan.labels] == [each["name"] for each in CANDIDATES]
+    assert not plan.awaits_ranking
+
+
 def test_the_commands_know_a_scan(scan, capsys):
     def gwodds(command, *words):
         return main([command, str(scan.config), *map(str, words)])

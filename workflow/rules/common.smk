@@ -8,7 +8,7 @@ from pathlib import Path
 from gwodds.errors import InputError
 from gwodds.pipeline.costs import job_cost, tried_beyond
 from gwodds.pipeline.job import log_file
-from gwodds.pipeline.launch import PACKAGE, Launch
+from gwodds.pipeline.launch import PACKAGE, RANKED, Launch
 from gwodds.pipeline.machine import disk_trouble, naming_trouble
 from gwodds.pipeline.plan import ODDS_CSV, ODDS_JSON, REPORT, finished_markers
 from gwodds.pipeline.schedulers import adapt_executors
@@ -42,8 +42,8 @@ with refusing():
         main=workflow.is_main_process,
     )
 
-# After a download, which changes the data, the results are written in any case.
-FINISHED = [] if launch.download else [launch.plan.finished_marker]
+# After a download or a ranking, which change the plan, the results are written in any case.
+FINISHED = [] if launch.download or launch.plan.awaits_ranking else [launch.plan.finished_marker]
 
 if workflow.overwrite_workdir:
     # Under --directory Snakemake ignores `workdir`, but the plan's paths start at the outdir.
@@ -65,6 +65,14 @@ def plan():
         checkpoints.download.get()
     with refusing():
         return launch.plan
+
+
+def last_plan():
+    """That of the results. Under `scan.follow_up` it is known once the scan is ranked."""
+    if plan().awaits_ranking:
+        checkpoints.ranking.get()
+        launch.plan_again()
+    return plan()
 
 
 def start():
@@ -129,6 +137,7 @@ def plan_file(wildcards):
 
 def stored_files(wildcards):
     """Asking for every stored file has a deleted one made again."""
+    last_plan()
     batches = *plan().scan_files(), *plan().segment_files(), *plan().evidence_files()
     later = plan().gathered_context, plan().hyper_posterior, plan().odds, plan().checks
     return [*batches, *later, *FINISHED]

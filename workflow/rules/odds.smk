@@ -25,3 +25,16 @@ rule odds:
         "Computing the odds"
     shell:
         "exec {params.command:q} {params.plan:q} {output.odds:q} >{log:q} 2>&1"
+
+
+checkpoint ranking:
+    """Wait for the scan's ranking, from which the events to follow up are planned."""
+    input:
+        odds=lambda wildcards: unless_stored(plan().ranking, plan().ranking),
+    output:
+        ranked=touch(RANKED),
+    log:
+        "logs/ranking.log",
+    localrule: True
+    message:
+        "Choosing the events to follow up"

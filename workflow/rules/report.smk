@@ -1,9 +1,9 @@
 rule results:
     """Write the tables at the top of the outdir, and a p_astro file for each candidate."""
     input:
-        hyper_posterior=lambda wildcards: plan().hyper_posterior,
-        odds=lambda wildcards: plan().odds,
-        checks=lambda wildcards: plan().checks,
+        hyper_posterior=lambda wildcards: last_plan().hyper_posterior,
+        odds=lambda wildcards: last_plan().odds,
+        checks=lambda wildcards: last_plan().checks,
     output:
         json=ODDS_JSON,
         csv=ODDS_CSV,
@@ -29,7 +29,7 @@ rule report:
     """Render the page."""
     input:
         results=ODDS_JSON,
-        checks=lambda wildcards: plan().checks,
+        checks=lambda wildcards: last_plan().checks,
     output:
         page=REPORT,
     log:

@@ -45,7 +45,8 @@ def beyond_the_prior(
         return
     masses = bilby_prior("chirp_mass", signal.prior["chirp_mass"])
     low, high = masses.minimum, masses.maximum
-    settings = EvidenceConfig(approximant=signal.approximant, target_error=0.3, live_points=50)
+    aligned = EvidenceConfig(approximant=signal.approximant).aligned_approximant
+    settings = EvidenceConfig(approximant=aligned, target_error=0.3, live_points=50)
     lowest, highest = max(low / _REACH, _LIGHTEST), min(high * _REACH, heaviest)
     sides = ("lower", low, lowest, low / lowest), ("upper", high, highest, highest / high)
     for side, edge, other, reach in sides:

@@ -134,6 +134,10 @@ class CandidateFindings:
     precession: Mapping[str, Interval]
     """χ_p of the `posterior` and of the `prior`, if its spins may precess."""
     neighbours: tuple[Neighbour, ...]
+    approximant: str = ""
+    """Of its evidence for a signal."""
+    ln_b_precession: tuple[float, float] | None = None
+    """Of that model against aligned spins and the dominant mode, with its error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +213,8 @@ def _candidate(found: CandidateFindings) -> dict[str, Any]:
         "source_frame": dict(found.source_frame),
         "precession": dict(found.precession),
         "neighbours": found.neighbours,
+        "approximant": found.approximant,
+        "ln_b_precession": found.ln_b_precession,
     }
 
 
@@ -225,8 +231,10 @@ def _read_candidate(stored: Mapping[str, Any]) -> CandidateFindings:
         blind=stored["blind"],
         chirp_mass_range=tuple(stored["chirp_mass_range"]),
         source_frame=_intervals(stored["source_frame"]),
-        precession=_intervals(stored.get("precession", {})),
+        precession=_intervals(stored["precession"]),
         neighbours=tuple(Neighbour(*each) for each in stored["neighbours"]),
+        approximant=stored["approximant"],
+        ln_b_precession=stored["ln_b_precession"] and tuple(stored["ln_b_precession"]),
     )
 
 

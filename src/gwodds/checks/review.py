@@ -32,7 +32,13 @@ from gwodds.checks.similarity import (
     neighbour_warnings,
     similar_glitches,
 )
-from gwodds.checks.source import as_evidence, precession_spins, source_classes, source_frame
+from gwodds.checks.source import (
+    as_evidence,
+    precession_evidence,
+    precession_spins,
+    source_classes,
+    source_frame,
+)
 from gwodds.checks.timeline import coverage
 from gwodds.evidences.isolated_file import Subtracted
 from gwodds.evidences.result import Evidence
@@ -197,6 +203,8 @@ class _Reviewer:
             source_frame=self._source_frame(leading) if leading else {},
             precession={k: interval(v) for k, v in spins.items()},
             neighbours=neighbours,
+            approximant=signal.approximant,
+            ln_b_precession=precession_evidence(signal) if leading is signal else None,
         )
 
     def events(self, context: RealisticContext, scan: Scan) -> Iterator[tuple[str, EventFindings]]:

@@ -95,6 +95,14 @@ def precession_spins(signal: Evidence) -> dict[str, Floats]:
     return {"posterior": _precession_spin(samples), "prior": prior}
 
 
+def precession_evidence(signal: Evidence) -> tuple[float, float] | None:
+    """ln B of a precessing model against aligned spins and the dominant mode, and its error."""
+    if not np.isfinite(signal.ln_b_aligned):
+        return None
+    error = np.hypot(signal.ln_bayes_factor_error, signal.ln_b_aligned_error)
+    return signal.ln_bayes_factor - signal.ln_b_aligned, float(error)
+
+
 def _precession_spin(samples: Mapping[str, Floats]) -> Floats:
     """The larger spin in the orbit's plane, weighted by its share of the torque."""
     ratio = samples["mass_ratio"]

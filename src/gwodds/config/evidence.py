@@ -19,6 +19,8 @@ from gwodds.model.families.binary import APPROXIMANTS, DEFAULT_APPROXIMANT
 
 SamplerName = Literal["dynesty", "importance"]
 PriorSource = dict[str, str | float] | ConfigPath
+_PRECESSING_ERROR = 0.15
+"""A precessing evidence at the usual error would cost several times as much."""
 
 
 def _family(entry: str | Path) -> GlitchFamily:
@@ -67,6 +69,9 @@ class EvidenceConfig(Section):
     approximant: str = DEFAULT_APPROXIMANT
     """The LAL waveform model. The tuned likelihood takes IMRPhenomXAS and IMRPhenomD, and the
     precessing IMRPhenomXPHM and IMRPhenomPv2. The full likelihood's default is IMRPhenomPv2."""
+    candidate_approximant: Literal["IMRPhenomXPHM", "IMRPhenomPv2"] | None = None
+    """A precessing model for the candidates alone. The context keeps `approximant`. Their
+    `target_error` is then 0.15, unless it is set."""
     glitch_families: FamilyEntries = (BINARY.name,)
     """The glitch hypotheses of each detector: `binary`, and any other family's name or the path of
     a `.py` file that defines one."""
@@ -100,6 +105,16 @@ class EvidenceConfig(Section):
     def aligned_approximant(self) -> str:
         """The waveforms of banks and scans, which have aligned spins and the dominant mode."""
         return self.approximant if self.approximant in APPROXIMANTS else DEFAULT_APPROXIMANT
+
+    @property
+    def for_candidates(self) -> "EvidenceConfig":
+        """The settings of a candidate's signal and binary-shaped glitches."""
+        if not self.candidate_approximant:
+            return self
+        changes = {"approximant": self.candidate_approximant, "candidate_approximant": None}
+        if "target_error" not in self.model_fields_set:
+            return self.model_copy(update=changes | {"target_error": _PRECESSING_ERROR})
+        return self.model_copy(update=changes)
 
     def is_full(self, family: str) -> bool:
         """The full likelihood adds nothing but for binaries, so other families are always tuned."""

@@ -89,7 +89,7 @@ class Config(Section):
         settings = self.evidence
         if self.realistic and settings.overlaps is False:
             raise InputError("evidence.overlaps: remove it, or set model: paper to leave them out")
-        aligned = settings.approximant == settings.aligned_approximant
+        aligned = settings.for_candidates.approximant == settings.aligned_approximant
         if self.samples_overlaps and (
             self.context.scan or settings.likelihood == "full" or not aligned
         ):
@@ -98,6 +98,20 @@ class Config(Section):
                 "the tuned likelihood with aligned spins; set model: realistic"
             )
         return self
+
+    @model_validator(mode="after")
+    def _can_follow_up(self) -> Self:
+        if self.scan.follow_up and not (self.realistic and self.context.scan):
+            raise InputError(
+                "scan.follow_up needs the realistic model's scan; remove it, or set model: "
+                "realistic and context.scan: true"
+            )
+        return self
+
+    @property
+    def for_candidates(self) -> Self:
+        """With `evidence.candidate_approximant` as the approximant."""
+        return self.model_copy(update={"evidence": self.evidence.for_candidates})
 
     @property
     def samples_overlaps(self) -> bool:

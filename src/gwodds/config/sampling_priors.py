@@ -9,6 +9,7 @@ from gwodds.model.families import glitch_family, is_binary
 from gwodds.model.prior_syntax import read_prior_file
 from gwodds.model.priors import (
     EVERY_MERGER,
+    EVERY_SPIN,
     PRECESSING,
     REAL_DATA,
     TABLE_I,
@@ -49,12 +50,19 @@ def sampling_prior(
     if family == "signal":
         default = EVERY_MERGER if realistic else TABLE_I if simulated else REAL_DATA
         if evidence.approximant != evidence.aligned_approximant and precesses(evidence.approximant):
-            default = changed(default, PRECESSING)
+            default = changed(default, EVERY_SPIN if realistic else PRECESSING)
     elif not (default := glitch_family(family).prior):
         default = sampling_prior(
             "signal", priors, evidence, simulated=simulated, realistic=realistic
         )
-    return changed(default, prior_changes(priors, family))
+    changes = prior_changes(priors, family)
+    if evidence.candidate_approximant and evidence.approximant == evidence.aligned_approximant:
+        changes = _without_tilts(changes)  # They are for the candidates.
+    return changed(default, changes)
+
+
+def _without_tilts(changes: PriorText) -> PriorText:
+    return {name: text for name, text in changes.items() if name not in _PRECESSING_SPINS}
 
 
 def prior_changes(priors: PriorsConfig, family: str) -> PriorText:
@@ -75,11 +83,7 @@ def searching(config: Config) -> Config:
         update={"likelihood": "tuned", "approximant": config.evidence.aligned_approximant}
     )
     aligned = {
-        family: {
-            name: text
-            for name, text in prior_changes(config.priors, family).items()
-            if name not in _PRECESSING_SPINS
-        }
+        family: _without_tilts(prior_changes(config.priors, family))
         for family in ("signal", *evidence.families)
         if is_binary(family)
     }

@@ -16,3 +16,5 @@ class ScanConfig(Section):
     """Stretches, of about four minutes each, that one job scans. Results do not depend on it."""
     every_window: bool = False
     """Score every window and not a weighted sample of the quiet ones, at several times the cost."""
+    follow_up: int = Field(0, ge=0, le=1000)
+    """Score this many of the best events as candidates too, if their p_astro is 0.01 or more."""

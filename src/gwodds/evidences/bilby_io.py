@@ -36,8 +36,8 @@ _MARGINALISED = (
     "conversion_function=bilby.gw.conversion.generate_all_bbh_parameters"
 )
 _SAME_PRIOR = (
-    "give the result's prior file as priors.signal, with evidence.approximant: IMRPhenomXPHM if "
-    "its spins have tilts"
+    "give the result's prior file as priors.signal, with evidence.approximant (or "
+    "candidate_approximant): IMRPhenomXPHM if its spins have tilts"
 )
 
 

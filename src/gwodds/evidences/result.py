@@ -1,5 +1,6 @@
 """The evidence of one window under one hypothesis, and its file."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -54,6 +55,10 @@ class Evidence:
     likelihood_calls: int = 0
     cpu_seconds: float = 0.0
     warnings: tuple[str, ...] = ()
+    ln_b_aligned: float = math.nan
+    """Of a precessing model: ln B with the same aligned spins, none in the orbit's plane, and the
+    dominant mode alone. NaN if the prior has no such counterpart."""
+    ln_b_aligned_error: float = math.nan
 
     @property
     def ln_evidence(self) -> float:
@@ -73,6 +78,8 @@ _NUMBERS = (
 )  # fmt: skip
 _LABELS = ("name", "hypothesis", "sampler", "likelihood", "approximant", "warnings")
 """With `_NUMBERS`, the stored fields. One that is added must be optional to the reader."""
+_OPTIONAL = ("ln_b_aligned", "ln_b_aligned_error")
+"""Numbers that are stored only if some window has them."""
 
 
 def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
@@ -81,7 +88,8 @@ def write_evidences(path: Path, evidences: Sequence[Evidence]) -> None:
     if any(each.prior != first.prior or each.hypothesis != first.hypothesis for each in evidences):
         raise ValueError("evidences in one file must share their hypothesis and prior")
     with create_hdf5(path, "evidences") as file:
-        for column in [*_NUMBERS, "ln_evidence"]:
+        known = (c for c in _OPTIONAL if any(math.isfinite(getattr(e, c)) for e in evidences))
+        for column in [*_NUMBERS, "ln_evidence", *known]:
             put_array(file, column, [getattr(each, column) for each in evidences])
         put_json(file, "labels", {c: [getattr(each, c) for each in evidences] for c in _LABELS})
         put_json(file, "warning_codes", [codes(each.warnings) for each in evidences])
@@ -100,6 +108,7 @@ def read_evidences(path: Path, parameters: Sequence[str] | None = None) -> list[
     """Read a file of evidences, with the samples of those `parameters` it has (default: all)."""
     with open_hdf5(path, "evidences") as file:
         columns = {c: file[c][()].tolist() for c in _NUMBERS}
+        columns |= {c: file[c][()].tolist() for c in _OPTIONAL if c in file}
         labels = get_json(file, "labels")
         columns |= {c: labels[c] for c in _LABELS}
         uncoded = [None] * len(labels["warnings"])

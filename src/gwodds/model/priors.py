@@ -56,6 +56,11 @@ PRECESSING: PriorText = {
     "phi_12": "Uniform(minimum=0, maximum=2 * np.pi, boundary='periodic')",
     "phi_jl": "Uniform(minimum=0, maximum=2 * np.pi, boundary='periodic')",
 }
+EVERY_SPIN: PriorText = {
+    **PRECESSING,
+    **dict.fromkeys(("a_1", "a_2"), "Uniform(minimum=0, maximum=0.99)"),
+}
+"""The precessing spins whose aligned components are those of `EVERY_MERGER`."""
 _ALIGNED = ("chi_1", "chi_2")
 _ALTERNATIVES = {
     "mass_1": ("chirp_mass", "mass_ratio"),

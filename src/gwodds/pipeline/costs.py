@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gwodds.checks import MOST_DETAILED
+from gwodds.evidences.precessing.parameters import is_precessing
 from gwodds.model.families import is_binary
 from gwodds.model.priors import EVERY_MERGER
 from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
 
 _SAMPLING_SECONDS = {
-    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "full": 3 * 3600.0,
+    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 40.0,
+    "full": 3 * 3600.0,
 }  # fmt: skip
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
@@ -88,9 +90,10 @@ def _segments(plan: Plan, output: str) -> Cost:
 
 
 def _evidences(plan: Plan, output: str) -> Cost:
-    settings, windows = plan.config.evidence, plan.batch_of[output].windows
     task = plan.task_of(output)
+    settings, windows = plan.settings_of(task), plan.batch_of[output].windows
     sampler = "overlap" if task.hypothesis.composite else task.sampler
+    sampler = "precessing" if is_precessing(settings, task.hypothesis.family) else sampler
     if sampler == "exact":
         return Cost(0.5 + windows * _SAMPLING_SECONDS[sampler], 100, 1e4 + 200 * windows)
     full = settings.likelihood == "full"
@@ -119,7 +122,8 @@ def estimate_table(plan: Plan) -> str:
             f"{'to do':<28}{'jobs':>8}{'core-hours':>13}{'disk (MB)':>12}{'longest (min)':>16}",
             *(_row(stage, costs) for stage, costs in left.items()),
             _row("total", every),
-            "Times are typical ones, good to a factor of about three; loud segments take longest.",
+            "Times are typical ones; loud segments and glitchy stretches take longest.",
+            *["The events that scan.follow_up will add are not counted yet."] * plan.awaits_ranking,
         ]
     )
 

@@ -46,7 +46,7 @@ def compute_evidences(project: Project, output: str) -> None:
     folder = outdir / WORK / Path(output).parent / record.whole
     found = {evidence.name: evidence for evidence in _earlier_work(target, folder)}
     if with_imports:
-        for path in imported_files(outdir, task.hypothesis, plan.priors, record):
+        for path in imported_files(outdir, task.hypothesis, plan.priors_of(task), record):
             found |= {evidence.name: evidence for evidence in read_evidences(path)}
     waiting = {s.name for s in record.specs if any(w.name not in found for w in s.windows)}
     print(f"{len(record.specs) - len(waiting)} of {len(record.specs)} segments were done before")
@@ -88,13 +88,13 @@ def _compute(
     project: Project, task: Task, segment: Segment, glitches: list[Evidence], checkpoint: Path
 ) -> list[Evidence]:
     plan, hypothesis = project.plan, task.hypothesis
-    settings, seed = plan.config.evidence, plan.config.seed
+    settings, seed = plan.settings_of(task), plan.config.seed
     if hypothesis.composite:
         tables = {family: project.outdir / path for family, path in plan.tables_of(task).items()}
         arguments = glitches, plan.priors, tables, settings, seed
         evidences = [overlap_evidence(segment, hypothesis, *arguments)]
     else:
-        prior = plan.priors.get(hypothesis.family, {})
+        prior = plan.priors_of(task).get(hypothesis.family, {})
         path = project.outdir / task.tables if task.tables else None
         evidences = segment_evidences(
             segment, hypothesis, prior, path, settings, task.sampler, seed, checkpoint

@@ -48,6 +48,8 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
     if not (found := _find(plan, name, own)):
         raise _unknown(plan, name)
     spec, window = found
+    priors = plan.candidate_priors if window.name in dict(plan.labels) else {}
+    priors = priors or plan.priors
     evidences: dict[str, Evidence] = {}
     for path in paths:
         detectors = spec.detectors or config.detectors
@@ -55,7 +57,7 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
             path,
             window,
             detectors,
-            plan.priors,
+            priors,
             config.evidence,
             config.segments,
             config.data.bands,
@@ -64,7 +66,7 @@ def import_results(settings: Settings, name: str, paths: Sequence[Path]) -> list
             raise InputError(f"{path} is a second result for {read.hypothesis}")
         evidences[read.hypothesis] = read
     for hypothesis, evidence in evidences.items():
-        file = imported_file(parse_hypothesis(hypothesis), plan.priors, spec, window)
+        file = imported_file(parse_hypothesis(hypothesis), priors, spec, window)
         write_evidences(config.outdir / file, [evidence])
     return list(evidences.values())
 

@@ -41,9 +41,9 @@ _ALWAYS: dict[type[BaseModel], tuple[str, ...]] = {
 _NEVER: dict[type[BaseModel], tuple[str, ...]] = {
     EvidenceConfig: (
         "sampler", "candidate_sampler", "sine_gaussian", "glitch_families", "segments_per_job",
-        "checkpoint_seconds", "overlaps",
+        "checkpoint_seconds", "overlaps", "candidate_approximant",
     ),
-    ScanConfig: ("stretches_per_job",),
+    ScanConfig: ("stretches_per_job", "follow_up"),
 }  # fmt: skip
 """Settings that choose which files are made, or how quickly, and not what is in them."""
 

@@ -23,6 +23,8 @@ from gwodds.pipeline.plan import PLANS, RESULTS, Plan, finished_markers, read_pl
 
 PACKAGE = Path(__file__).parents[1]
 DEMO_OUTDIR = Path("results", "demo")
+RANKED = str(PLANS / "ranked")
+"""Tells the workflow to plan again."""
 _SAVED = "gwodds_settings"
 _PROFILES = ("slurm", "htcondor")
 _SETS_CORES = re.compile(r"(--(cores|jobs|profile|executor)(=|$)|-[a-z]*[cje](\d*|all)$)")
@@ -129,6 +131,8 @@ class Launch:
         else:
             self._settings = requested_settings(configfiles, overrides)
         self.outdir = self._settings.validated().outdir.resolve()
+        if self._settings.validated().scan.follow_up:
+            (self.outdir / RANKED).unlink(missing_ok=True)
         if plan := self._make_plan():
             self.plan = plan
         else:
@@ -141,6 +145,10 @@ class Launch:
         if plan := self._make_plan():
             return plan
         raise InputError("the download is incomplete; run again")
+
+    def plan_again(self) -> None:
+        """Once the scan has ranked its events."""
+        del self.plan
 
     def _make_plan(self) -> Plan | None:
         """None until the data are downloaded. Another process does the slow imports."""

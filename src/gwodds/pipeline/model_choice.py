@@ -124,6 +124,8 @@ def _check(config: Config) -> None:
     from gwodds.evidences.dispatch import check_prior
     from gwodds.population.hierarchy import check_population
 
+    if config.evidence.candidate_approximant:
+        _check(config.for_candidates)
     priors = priors_of(config)
     for family, text in priors.items():
         check_prior(family, text, config.evidence)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from gwodds.caveats import Caveat
+from gwodds.config.evidence import EvidenceConfig
 from gwodds.config.load import Settings
 from gwodds.config.root import Config
 from gwodds.errors import CorruptFileError, InputError
@@ -36,6 +37,8 @@ class Task:
     hypothesis: Hypothesis
     sampler: str
     tables: str | None
+    for_candidates: bool = False
+    """Whether it has `evidence.candidate_approximant`, and the priors that go with that."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,12 @@ class Plan:
     """The context, in place of `context`, where the realistic model scans."""
     search_tables: dict[str, str] = field(default_factory=dict)
     """By family: the files of tables with a placed bank, for the priors that a scan follows."""
+    candidate_priors: dict[str, dict[str, str]] = field(default_factory=dict)
+    """In place of `priors`, under `evidence.candidate_approximant`."""
+    ranking: str | None = None
+    """Under `scan.follow_up`, the odds from which the events to follow up are read."""
+    awaits_ranking: bool = False
+    """If so, this plan ends at those odds, and another is made then."""
 
     @cached_property
     def config(self) -> Config:
@@ -207,10 +216,16 @@ class Plan:
     def task_of(self, evidence_file: str) -> Task:
         return self.tasks[Path(evidence_file).parent.name]
 
+    def priors_of(self, task: Task) -> dict[str, dict[str, str]]:
+        return self.candidate_priors if task.for_candidates else self.priors
+
+    def settings_of(self, task: Task) -> EvidenceConfig:
+        return self.config.evidence.for_candidates if task.for_candidates else self.config.evidence
+
     def tables_of(self, task: Task) -> dict[str, str]:
         """The files of tables that a task reads, by family."""
         parts = task.hypothesis.parts
-        own = (each for each in self.tasks.values() if each.hypothesis in parts)
+        own = [e for e in self.tasks.values() if e.hypothesis in parts] if parts[1:] else [task]
         return {each.hypothesis.family: each.tables for each in own if each.tables}
 
     def glitch_files(self, evidence_file: str) -> list[str]:

@@ -28,6 +28,7 @@ from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, hypotheses, overlaps
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord, write_record
+from gwodds.pipeline.follow_up import best_events
 from gwodds.pipeline.machine import naming_trouble
 from gwodds.pipeline.model_choice import settle
 from gwodds.pipeline.plan import Batch, Plan, Task, read_plan
@@ -62,13 +63,14 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     """The plan, and the records of its batches. Every refusal of a config ends here."""
     settings, notes = settle(settings)
     config = settings.validated()
-    priors = {family: dict(text) for family, text in priors_of(config).items()}
-    search = _search_tables(config)
-    tasks = _tasks(config, priors, search, config.evidence.sampler)
-    candidate_tasks = _tasks(
-        config, priors, search, config.evidence.candidate_sampler or config.evidence.sampler
+    priors, candidate_priors = (
+        {family: dict(text) for family, text in priors_of(each).items()}
+        for each in (config, config.for_candidates)
     )
-    store = Store(config, priors, tasks | candidate_tasks)
+    search = _search_tables(config)
+    tasks = _tasks(config, search, config.evidence.sampler)
+    candidate_tasks = _candidate_tasks(config, search)
+    store = Store(config, tasks | candidate_tasks)
     reused = reused_context(config, priors) if config.context.reuse else None
     if not reused:
         _limit_jobs(config, (config.context.count or 0) - store.segment_count, len(tasks))
@@ -85,9 +87,9 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         context, scan = _reused_batches(config, reused), _reused_scan(config, reused)
     else:
         wanted = [] if segments.stretches else _wanted(config, segments.context)
-        context, scan = store.batches(wanted, tasks), store.scan_batches(segments.stretches)
+        context, scan = store.batches(wanted, tasks, priors), store.scan_batches(segments.stretches)
         _limit_scan_jobs(config, len(scan))
-    candidates = store.batches(segments.candidates, candidate_tasks)
+    candidates = store.batches(segments.candidates, candidate_tasks, candidate_priors)
     own = candidates if reused else context + candidates
     _limit_jobs(config, store.unfinished_segments(own), len(tasks), store.missing_files(own))
     if not context and not scan and not candidates:
@@ -99,6 +101,16 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     scan_batches = tuple(batch for _, batch in scan)
     noise = () if scan else context_batches or candidate_batches
     fit = keys.hyper_posterior_key(config, priors, noise, scan_batches)
+    labelled, ranking = list(segments.candidates), None
+    if config.scan.follow_up:
+        ranking = _odds_file(config, fit, candidate_batches)
+    if ranked := ranking is not None and (config.outdir / ranking).exists():
+        stretches = [spec for record, _ in scan for spec in record.specs]
+        isolation = keys.isolation_key(config, search)
+        best = best_events(config, config.outdir / ranking, stretches, labelled, isolation)
+        labelled += best
+        candidates += store.batches(best, candidate_tasks, candidate_priors)
+        candidate_batches = tuple(batch for _, batch in candidates)
     used = candidate_tasks if reused else tasks | candidate_tasks
     tables = {task.tables: task.hypothesis.family for task in used.values() if task.tables}
     plan = Plan(
@@ -109,9 +121,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
         context=context_batches,
         candidates=candidate_batches,
         reused_outdir=reused.outdir if reused else None,
-        labels=tuple(
-            (spec.windows[0].name, spec.label or spec.name) for spec in segments.candidates
-        ),
+        labels=tuple((spec.windows[0].name, spec.label or spec.name) for spec in labelled),
         accounting=_accounting(config, segments) + (reused.accounting if reused else ()),
         warnings=(
             *notes,
@@ -120,13 +130,16 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
             *_exclusion_warnings(config),
         ),
         hyper_posterior=f"hyper_posterior/{digest(fit, bool(context))}.h5",
-        odds=f"odds/{keys.odds_key(config, fit, candidate_batches)}.h5",
+        odds=_odds_file(config, fit, candidate_batches),
         key="",
         candidate_warnings=dict(segments.candidate_warnings),
         family_files=tuple(definition_digests(*config.glitch_families)),
         not_scored=tuple((each.name, each.gps, each.reason) for each in segments.not_scored),
         scan=scan_batches,
         search_tables=search,
+        candidate_priors=candidate_priors if config.evidence.candidate_approximant else {},
+        ranking=ranking,
+        awaits_ranking=ranking is not None and not ranked,
     )
     plan = replace(plan, key=digest(__version__, plan.checks, plan.to_json()))
     return plan, [record for record, _ in (*context, *scan, *candidates)]
@@ -156,9 +169,24 @@ def _search_tables(config: Config) -> dict[str, str]:
     return tables
 
 
-def _tasks(
-    config: Config, priors: keys.Priors, search: Mapping[str, str], sampler: str
-) -> dict[str, Task]:
+def _odds_file(config: Config, fit: str, candidates: Sequence[Batch]) -> str:
+    return f"odds/{keys.odds_key(config, fit, candidates)}.h5"
+
+
+def _candidate_tasks(config: Config, search: Mapping[str, str]) -> dict[str, Task]:
+    sampler = config.evidence.candidate_sampler or config.evidence.sampler
+    tasks = _tasks(config, search, sampler)
+    if not config.evidence.candidate_approximant:
+        return tasks
+    precessing = _tasks(config.for_candidates, search, sampler)
+    return dict(
+        (name, replace(task, for_candidates=True)) if is_binary(task.hypothesis.family) else usual
+        for usual, (name, task) in zip(tasks.items(), precessing.items(), strict=True)
+    )
+
+
+def _tasks(config: Config, search: Mapping[str, str], sampler: str) -> dict[str, Task]:
+    priors = priors_of(config)
     tasks, searched = {}, priors_of(searching(config)) if search else {}
     for hypothesis in hypotheses(config.detectors, config.glitch_families):
         family, tables = hypothesis.family, None

@@ -61,12 +61,14 @@ def build_tables(project: Project, output: str) -> None:
     from gwodds.evidences.dispatch import write_tables
 
     family = plan.tables[output]
+    own = (plan.priors_of(task) for task in plan.tasks.values() if task.tables == output)
+    priors = next(own, plan.priors)
     if not plan.search_tables:
-        return write_tables(path, family, plan.priors[family])
+        return write_tables(path, family, priors[family])
     from gwodds.segments.conditioning.stretch import view_grid
 
     searched = output in plan.search_tables.values()
-    prior = (priors_of(searching(plan.config)) if searched else plan.priors)[family]
+    prior = (priors_of(searching(plan.config)) if searched else priors)[family]
     write_tables(path, family, prior, search=view_grid(plan.config, 16))
 
 
@@ -212,7 +214,12 @@ def _results(project: Project) -> "Results":
     plan, stretches = project.plan, list(project.stretch_summaries())
     return Results(
         config=plan.config,
-        priors=plan.priors,
+        priors=plan.priors
+        | {
+            f"{family} (candidates)": prior
+            for family, prior in plan.candidate_priors.items()
+            if prior != plan.priors[family]
+        },
         posterior=read_posterior(project.hyper_posterior),
         odds=read_odds(project.odds),
         findings=read_findings(project.outdir / plan.checks),

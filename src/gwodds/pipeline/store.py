@@ -23,9 +23,9 @@ _IMPORTED = Path("imported")
 class Store:
     """A snapshot of the files of some tasks, taken with one listing for each folder."""
 
-    def __init__(self, config: Config, priors: Priors, tasks: Mapping[str, Task]) -> None:
+    def __init__(self, config: Config, tasks: Mapping[str, Task]) -> None:
         self._outdir, self._size = config.outdir, config.evidence.segments_per_job
-        self._priors, self._stretches_per_job = priors, config.scan.stretches_per_job
+        self._stretches_per_job = config.scan.stretches_per_job
         self._files = set(
             self._list(["segments", str(SCAN), *(f"evidences/{name}" for name in tasks)])
         )
@@ -41,8 +41,11 @@ class Store:
     def segment_count(self) -> int:
         return sum(len(record.specs) for record in self._kept)
 
-    def batches(self, specs: Sequence[SegmentSpec], tasks: Mapping[str, Task]) -> list[Planned]:
-        return [(each, self._batch(each, tasks)) for each in cover(specs, self._kept, self._size)]
+    def batches(
+        self, specs: Sequence[SegmentSpec], tasks: Mapping[str, Task], priors: Priors
+    ) -> list[Planned]:
+        records = cover(specs, self._kept, self._size)
+        return [(each, self._batch(each, tasks, priors)) for each in records]
 
     def scan_batches(self, specs: Sequence[SegmentSpec]) -> list[PlannedScan]:
         kept = self._records(self._batches_in([str(SCAN), str(WORK / SCAN)])) if specs else []
@@ -57,20 +60,20 @@ class Store:
     def unfinished_segments(self, batches: Iterable[Planned]) -> int:
         return sum(batch.segments for _, batch in batches if not self._files >= {*batch.files})
 
-    def _batch(self, record: BatchRecord, tasks: Mapping[str, Task]) -> Batch:
+    def _batch(self, record: BatchRecord, tasks: Mapping[str, Task], priors: Priors) -> Batch:
         return Batch(
             name=record.name,
             segments=len(record.specs),
             windows=len(record.window_names),
             segment_file=self._file("segments", record),
             evidence_files={
-                task.hypothesis.name: self._evidence_file(name, task, record)
+                task.hypothesis.name: self._evidence_file(name, task, record, priors)
                 for name, task in tasks.items()
             },
         )
 
-    def _evidence_file(self, name: str, task: Task, record: BatchRecord) -> str:
-        imported = imported_files(self._outdir, task.hypothesis, self._priors, record)
+    def _evidence_file(self, name: str, task: Task, record: BatchRecord, priors: Priors) -> str:
+        imported = imported_files(self._outdir, task.hypothesis, priors, record)
         if contents := [file_digest(path) for path in imported]:
             return f"evidences/{name}/{record.name}{WITH_IMPORTS}{digest(contents)}.h5"
         return self._file(f"evidences/{name}", record)

@@ -19,7 +19,7 @@ from gwodds.arrays import Booleans, Floats, Integers
 from gwodds.config.root import Config
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.window_table import WindowTable
-from gwodds.io.storage import create_hdf5, open_hdf5
+from gwodds.io.storage import create_hdf5, open_hdf5, put_array
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.population.clustering import UNCLUSTERED
 from gwodds.population.context import Context
@@ -198,13 +198,22 @@ def _with_factors(
     volume: float,
     ratios: Iterable[tuple[str, Floats]],
     local: Mapping[str, Floats],
+    own_share: Floats | float = 1.0,
 ) -> Windows:
-    """Gathered windows, given the signals' `volume` and the histograms' ratios at their cells."""
+    """Gathered windows, given the signals' `volume` and the histograms' ratios at their cells.
+
+    The rest of the windows that a rarely drawn row stands for lie at any time and have any shape,
+    so they take the mean factor of all such rows. With its own, one that fell in an episode would
+    add dozens of glitches like itself.
+    """
     ln_factors, errors = dict(windows.ln_factors), dict(windows.factor_errors)
     ln_factors[SIGNAL.name] = ln_factors[SIGNAL.name] - np.log(volume)
     for name, each in ratios:
         mean = each.mean(axis=1)
-        ln_factors[name] = ln_factors[name] + np.log(mean * local[name])
+        factor = mean * local[name]
+        if np.any(rare := np.less(own_share, 1)):
+            factor = own_share * factor + (1 - own_share) * factor[rare].mean()
+        ln_factors[name] = ln_factors[name] + np.log(factor)
         spread = np.einsum("rk,rk->r", each, each) / each.shape[1] / mean**2 - 1
         errors[name] = np.sqrt(errors[name] ** 2 + np.abs(spread) / each.shape[1], dtype=np.float32)
     overlaps = {
@@ -296,7 +305,9 @@ class _Learner:
         config = self.parts.config
         return RealisticContext(
             model=self._model(glitches),
-            windows=_with_factors(self.windows, self.survey.volume, ratios, local),
+            windows=_with_factors(
+                self.windows, self.survey.volume, ratios, local, self.survey.own_share
+            ),
             clustered_with=np.full(len(self.windows), UNCLUSTERED),
             seed=config.seed,
             duration=self.gap,
@@ -385,6 +396,7 @@ def write_context(path: Path, context: RealisticContext) -> None:
         file.attrs.update(volume=survey.volume, scanned=survey.scanned)
         put_windows(file.create_group("windows"), survey.windows)
         put_arrays(file, "spans", vars(survey.spans))
+        put_array(file, "own_share", survey.own_share)
         put_arrays(file, "noise", {"frequencies": survey.noise.frequencies, **survey.noise.psd})
         put_arrays(file, "peak", {"point": learnt.point, "covariance": learnt.covariance})
         for name in _BY_HYPOTHESIS:
@@ -401,6 +413,7 @@ def read_context(path: Path, config: Config) -> RealisticContext:
             Noise(psd.pop("frequencies"), psd),
             float(file.attrs["volume"]),
             bool(file.attrs["scanned"]),
+            file["own_share"][()],
         )
         found: dict[str, Any] = get_arrays(file, "peak") | {
             name: get_arrays(file, name) for name in _BY_HYPOTHESIS

@@ -38,7 +38,7 @@ QUOTED_SNR = 8.0
 _NOT_OBSERVING = -1000.0
 """The ln factor of a glitch in a detector that was not observing."""
 _JOINED_AT_ONCE = 256
-_MOST_STOOD_FOR = 8
+_MOST_STOOD_FOR = 3
 
 
 @dataclass(frozen=True)
@@ -100,11 +100,15 @@ class Survey:
     volume: float
     """The spans' mean, in Gpc³: ξ is the probability of a signal at this sensitivity."""
     scanned: bool
+    own_share: Floats
+    """Of all the windows that a row was drawn for, those in its `stands_for`: see `_bounded`."""
 
     def first(self, count: int) -> "Survey":
         """Of the first `count` spans."""
         spans = Spans(**{name: each[:count] for name, each in vars(self.spans).items()})
-        return replace(self, windows=self.windows.subset(slice(spans.rows.sum())), spans=spans)
+        rows = slice(spans.rows.sum())
+        windows, share = self.windows.subset(rows), self.own_share[rows]
+        return replace(self, windows=windows, spans=spans, own_share=share)
 
     @property
     def searched(self) -> Searched:
@@ -128,7 +132,7 @@ def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> S
             numbers = (each.start, each.end, each.live_seconds, len(table))
             spans.append((*numbers, *_volumes(model, noise, LEAST_SNR), seen))
             observing = np.tile(seen, (len(table), 1))
-            found = _bounded(_windows(model, table, observing, model.sampled, CONTEXT))
+            found = _windows(model, table, observing, model.sampled, CONTEXT)
             weigh = partial(_weigh, model, SIGNAL, model.sampled, CONTEXT)
             rows, names = first + np.arange(len(table)), set(table.names)
             caveats: dict[str, tuple[str, ...]] = {}
@@ -145,20 +149,22 @@ def survey_scan(model: RealisticModel, stretches: Iterable[ScannedStretch]) -> S
     windows = _joined(model, parts(), CONTEXT)
     if not noises:
         raise ValueError("a scan needs at least one stretch")
-    return _survey(model, windows, spans, noises[0], scanned=True)
+    return _bounded(_survey(model, windows, spans, noises[0], scanned=True))
 
 
-def _bounded(windows: Windows) -> Windows:
+def _bounded(survey: Survey) -> Survey:
     """A row for s windows becomes one for `_MOST_STOOD_FOR`, with its B raised in proportion.
 
     While a transient is improbable there, as in a drawn row it should be, the likelihood is the
     same. If the fit finds it probable after all, one row cannot then add hundreds of glitches.
     """
+    windows = survey.windows
     assert windows.stands_for is not None
     counts = np.minimum(windows.stands_for, _MOST_STOOD_FOR)
-    ln_gain = np.log(windows.stands_for / counts)
-    ln_factors = {name: each + ln_gain for name, each in windows.ln_factors.items()}
-    return replace(windows, stands_for=counts, ln_factors=ln_factors)
+    share = counts / windows.stands_for
+    ln_factors = {name: each - np.log(share) for name, each in windows.ln_factors.items()}
+    windows = replace(windows, stands_for=counts, ln_factors=ln_factors)
+    return replace(survey, windows=windows, own_share=share)
 
 
 def survey_windows(
@@ -207,7 +213,7 @@ def _survey(
             f"no merger of the population within priors.signal reaches an SNR of {LEAST_SNR:g} in "
             "these data; check the strain's units, and the prior's masses and distances"
         )
-    return Survey(windows, spans, noise, float(volume), scanned)
+    return Survey(windows, spans, noise, float(volume), scanned, np.ones(len(windows)))
 
 
 def gather_evidences(

@@ -79,7 +79,11 @@ def _as_mappings(tuples: Mapping[str, Any]) -> Entry:
 
 
 def _findings(found: CandidateFindings | None) -> Entry:
+    ln_b, error = (found and found.ln_b_precession) or (None, None)
     return {
+        "approximant": found and found.approximant,
+        "ln_b_precession": ln_b,
+        "ln_b_precession_error": error,
         "chirp_mass_range": found and found.chirp_mass_range,
         "detectors": _as_mappings(found.detectors if found else {}),
         "signal_posterior": _as_mappings(found.source if found else {}),

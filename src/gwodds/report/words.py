@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from gwodds.evidences.precessing.parameters import MODES
 from gwodds.model.families import glitch_family
 from gwodds.model.hypotheses import parse_hypothesis
 
@@ -131,3 +132,9 @@ def printable(text: str) -> str:
 def number(value: float) -> str:
     """Three significant digits, without an exponent for ordinary sizes."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def freedom(approximant: str, precesses: bool) -> str:
+    """What a precessing model adds to aligned spins and the dominant mode."""
+    parts = ["precession"] * precesses + ["higher modes"] * (len(MODES.get(approximant, ())) > 1)
+    return " and ".join(parts) or "its waveforms"

@@ -1,7 +1,7 @@
 """Precessing evidences: an aligned posterior, annealing, a sampler, and whole posterior samples."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +16,9 @@ from gwodds.evidences.precessing.charts import PriorCube
 from gwodds.evidences.precessing.extrinsic import DRAWS, CoherentScore
 from gwodds.evidences.precessing.harmonics import Harmonics
 from gwodds.evidences.precessing.kernels.coherent_score import SHIFTS
-from gwodds.evidences.precessing.parameters import PARAMETERS
+from gwodds.evidences.precessing.parameters import CONSTRAINABLE, PARAMETERS
 from gwodds.evidences.result import Evidence
-from gwodds.evidences.tuned.prior_tables import Tables
+from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
 from gwodds.evidences.tuned.sampling import ACCURATE_SNR, tuned_evidences
 from gwodds.io.digests import derive_seed
 from gwodds.model.hypotheses import Hypothesis
@@ -27,7 +27,7 @@ from gwodds.sampling_weights import effective_size, normalised, resample
 from gwodds.segments.segment import Segment, Window
 
 _START = {"sampler": "importance", "target_error": 0.06, "samples": 1000}
-"""The settings of the aligned evidence that is made when none is given."""
+"""The settings of the aligned evidence that comes first."""
 _ROUGH_ROUNDS, _ROUGH_DRAWS = 8, 1500
 """The budget where a precise ln B is neither within reach nor of any use."""
 _PILOT_ERROR = 0.15
@@ -85,26 +85,32 @@ def precessing_evidences(
     tables: Tables,
     settings: EvidenceConfig,
     seed: int,
-    aligned: Sequence[Evidence] | None = None,
 ) -> list[Evidence]:
     """The evidence of each window, by `settings.sampler`, for `settings.approximant`.
 
-    `aligned` holds an aligned evidence of the same hypothesis for each window. Only its samples of
-    masses and spins, its SNR and its warnings are used, and only to say where to look first, so its
-    prior need not be this one. Without it, such evidences are made here.
+    An aligned evidence says where to look first, and is what precession is measured against.
     """
     clock = time.process_time()
-    if aligned is None:
-        quick = settings.model_copy(update=_START | {"approximant": settings.aligned_approximant})
-        aligned = tuned_evidences(segment, hypothesis, tables, quick, seed)
+    quick = settings.model_copy(update=_START | {"approximant": settings.aligned_approximant})
+    aligned = tuned_evidences(segment, hypothesis, tables, quick, seed)
     shared = (time.process_time() - clock) / len(aligned)
     found = []
     for index, (window, start) in enumerate(zip(segment.windows, aligned, strict=True)):
         clock = time.process_time()
         rng = np.random.default_rng([derive_seed(seed, segment.name, hypothesis.name), 3, index])
         result = _evidence(segment, window, hypothesis, tables, settings, start, rng)
+        if _has_aligned_counterpart(tables):
+            ln_b, error = start.ln_bayes_factor, start.ln_bayes_factor_error
+            result = replace(result, ln_b_aligned=ln_b, ln_b_aligned_error=error)
         found.append(replace(result, seed=seed, cpu_seconds=time.process_time() - clock + shared))
     return found
+
+
+def _has_aligned_counterpart(tables: Tables) -> bool:
+    """The aligned likelihood knows no constraints, and takes every inclination as isotropic."""
+    cosines = np.cos(tables.quantiles["theta_jn"]) if "theta_jn" in tables.quantiles else None
+    isotropic = cosines is None or np.allclose(cosines, 1 - 2 * QUANTILES, atol=1e-3)
+    return isotropic and not CONSTRAINABLE.keys() & tables.quantiles.keys()
 
 
 def _evidence(

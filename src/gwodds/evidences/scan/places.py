@@ -143,7 +143,8 @@ class Place:
         by_detector = _by_detector(self.components)
         for name, own in by_detector.items():
             self._score_bursts(name, own)
-        ln_scores = self.score_binaries()
+        searched = self.score_signal()
+        self.score_binary_glitches(searched)
         plain = self.fits[SIGNAL]
         alone = Explanation(SIGNAL, plain, self._mean(plain) if plain.ln_typical > 0 else {})
         if not self.components:
@@ -155,7 +156,7 @@ class Place:
         parts = sorted(float(np.linalg.norm(each)) for each in alone.signal.values())
         lone = max(own[0].ln_integral for own in by_detector.values()) - _COMPETITIVE
         if alone.signal and (plain.ln_integral > lone or max([0, *parts[:-1]]) > _SECOND_DETECTOR):
-            found.append(self._from_signal(alone.signal, ln_scores))
+            found.append(self._from_signal(alone.signal, searched.ln_scores))
         for each in sorted(filter(None, found), key=lambda each: each.fit.ln_integral):
             self.fits[each.hypothesis] = each.fit
             # A glitch that only a signal's fit has brought out must compete without it too.
@@ -184,8 +185,7 @@ class Place:
             lead = Hypothesis.of(own[0].family, detector)
             self.ln_compound[lead] = self.fits[lead].ln_integral + ln_companions(own)
 
-    def score_binaries(self) -> Floats:
-        """A signal, and binary-shaped glitches. Returns the templates' scores."""
+    def score_signal(self) -> _Search:
         signals = self.searches.signals
         likelihood, ln_scores = signals.likelihood(self.data, self.window), self.first_pass
         if ln_scores is None or self.components:
@@ -195,11 +195,14 @@ class Place:
             effort = replace(effort, error=np.inf)
         found = self._search(self.data, likelihood, ln_scores, effort)
         self.fits[SIGNAL] = found.fit
-        count = effort.samples if found.fit.ln_typical > 0 else max(effort.samples // 8, 4)
+        return found
+
+    def score_binary_glitches(self, found: _Search) -> None:
+        samples = self.effort.samples
+        count = samples if found.fit.ln_typical > 0 else max(samples // 8, 4)
         for name in self.data.white:
             competitor = self.ln_glitch(name) - _COMPETITIVE
             self.fits[Hypothesis.of(BINARY.key, name)] = self._alone(found, name, count, competitor)
-        return ln_scores
 
     def _search(
         self, view: View, likelihood: MarginalLikelihood, ln_scores: Floats, effort: Effort

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -26,16 +25,21 @@ from gwodds.segments.whitened import Grid
 
 OVERLAP = 4.0
 """Seconds beyond each end of a stretch in which transients are taken out too, and not counted."""
-_FLAGGED = 10.0
-"""A window is scored for its own sake if its rough B is this many times the stretch's median."""
-_BLIND = 1 / 12
+_FLAGGED = 3.0
+"""A window gets a signal's evidence if its rough B is this many times the stretch's median. The
+rough B is good to a factor of five, so this finds what has a p_astro of 0.01 at any rate up to two
+thousand times the published one."""
+_BESIDE = 0.2
+"""The share of the adjacent cells' rough B that counts too, since a peak can straddle an edge."""
+_BLIND = 1 / 40
 """The chance that a window just below that is drawn. It falls in proportion to the rough B."""
 _PER_GLITCH = 6.0
 """Times the odds of a faint glitch, it adds to that chance: so many windows are drawn for each."""
-_QUIET, _KEPT_IF_QUIET = 0.4, 1 / 4
-"""A scored window whose signal has a B below the first is stored with the second as its chance."""
+_QUIET, _KEPT_IF_QUIET = 0.3, (0.05, 0.15)
+"""A window whose signal has a B below the first goes on by chance, which grows with B between the
+other two. Only then does it get its glitches' evidences, and a row."""
 _QUIET_SAMPLES = 16
-_STRONG = 3e3
+_STRONG = 1e4
 """In units of the flag's threshold: windows that may hold something to subtract."""
 _DISTURBING_SNR = 12.0
 """A signal from which the first pass around it is made again."""
@@ -222,12 +226,14 @@ class Scan:
         )
         view = self.stretch.view(np.floor(window.start) - duration + 4, window.start)
         ln_scores, ln_normalisation = self._ln_scores(first, last), self._ln_normalisation
-        place = Place(
+        return Place(
             self.searches, view, window, own, ln_scores, effort, ln_normalisation, self._rng
         )
+
+    def _with_quiet_bursts(self, place: Place, first: int, last: int) -> Place:
         for name in self.stretch.detectors:
-            if not any(each.detector == name for each in own):
-                place.fits |= self._quiet_bursts(name, first, last, window)
+            if not any(each.detector == name for each in place.components):
+                place.fits |= self._quiet_bursts(name, first, last, place.window)
         return place
 
     def _quiet_bursts(
@@ -250,7 +256,10 @@ class Scan:
         return self.searches.signals.ln_scores(np.maximum(powers, beside - 6).astype(float))
 
     def _score_place(self, first: int, last: int, own: Sequence[Component]) -> None:
-        place, best = resolve(partial(self._place, first, last, self.effort), own, self._components)
+        def place_with(own: Sequence[Component]) -> Place:
+            return self._with_quiet_bursts(self._place(first, last, self.effort, own), first, last)
+
+        place, best = resolve(place_with, own, self._components)
         self._components = [each for each in self._components if each not in place.components]
         self._free[first:last] = False
         if best or not own:
@@ -296,7 +305,8 @@ class Scan:
             if self._free[seed]:
                 first, last = self._grown(seed, seed + 1, seed - 1, seed + 2)
                 self._free[first:last] = False
-                yield first, last, float(rough[first:last].sum()), float(glitchy[first:last].sum())
+                own, wider = rough[first:last].sum(), rough[max(first - 1, 0) : last + 1].sum()
+                yield first, last, own + _BESIDE * (wider - own), float(glitchy[first:last].sum())
 
     def _score_quiet(self) -> None:
         blind, kept = self._rng.random(), self._rng.random()
@@ -305,18 +315,19 @@ class Scan:
             if chance < 1 and (blind := blind + chance) < 1:  # Systematic sampling.
                 continue
             blind %= 1
-            draws = int(np.clip(16 * np.sqrt(rough), 16, self.effort.draws[0]))
-            samples = self.effort.samples // (1 if rough > 30 else 4)
+            draws = int(np.clip(9 * np.sqrt(rough), 16, self.effort.draws[0]))
+            samples = self.effort.samples // (1 if rough > 100 else 4)
             effort = replace(self.effort, draws=(draws, self.effort.draws[1]), samples=samples)
             place = self._place(first, last, effort)
-            place.score_binaries()
-            signal = place.fits[SIGNAL]
-            quiet = signal.ln_typical < np.log(_QUIET * self.window) and not self.every_window
-            if quiet and (storing := _KEPT_IF_QUIET + glitchy / chance) < 1:
-                if (kept := kept + storing) < 1:
-                    continue
-                kept, chance = kept % 1, chance * storing
-            time = float(np.median(signal.samples["geocent_time"]))
+            found = place.score_signal()
+            if (ln_b := found.fit.ln_typical - np.log(self.window)) < np.log(_QUIET):
+                storing = np.interp(np.exp(ln_b), [0, _QUIET], _KEPT_IF_QUIET) + glitchy / chance
+                if storing < 1 and not self.every_window:
+                    if (kept := kept + storing) < 1:
+                        continue
+                    kept, chance = kept % 1, chance * storing
+            self._with_quiet_bursts(place, first, last).score_binary_glitches(found)
+            time = float(np.median(found.fit.samples["geocent_time"]))
             self._rows.append(_Row(time, 1 / chance, estimates_of(place, self.window)))
 
     def _result(self, lost_seconds: float) -> ScannedStretch:
