@@ -7,8 +7,9 @@ Synthetic evidences with 500 samples each are written to a temporary folder (12 
 Each size is then analysed in a fresh process on one core, which gathers twice as the workflow does.
 The paper's glitch fractions make half of all evidences matter, which is the costly case.
 
-With `--scan`, the realistic model is fitted to a toy scan of about 1,700 rows an hour, with four
-glitch families. Six hours are stored, and read again at later times for as long as is asked.
+With `--scan`, the realistic model is fitted to a toy scan of about 2,400 rows an hour, as a real
+one has, with four glitch families. Six hours are stored, and read again at later times for as long
+as is asked.
 """
 
 import os
@@ -89,7 +90,8 @@ def analyse(folder: Path, segments: int) -> None:
 
 def store_scan(path: Path) -> None:
     rates = {"blip-H1": 1, "blip-L1": 1, "scattering-L1": lambda t: 20.0 * (t % 1800 < 60)}
-    write_stretches(path, toy_scan(SCAN, Truth(30, rates), 3600 * STORED_HOURS, seed=0)[0])
+    stretches, _ = toy_scan(SCAN, Truth(30, rates), 3600 * STORED_HOURS, seed=0, drawn=0.075)
+    write_stretches(path, stretches)
 
 
 def stored_scan(path: Path, hours: int) -> Iterator[ScannedStretch]:

@@ -21,6 +21,8 @@ from gwodds.evidences.interferometers import tuned_inputs
 from gwodds.evidences.precessing import annealing, engine
 from gwodds.model.hypotheses import SIGNAL
 
+pytestmark = pytest.mark.slow
+
 XPHM, PV2 = "IMRPhenomXPHM", "IMRPhenomPv2"
 QUICK = {"sampler": "importance", "target_error": 0.15}
 PRIORS = with_tumbling_spins(reference_priors())

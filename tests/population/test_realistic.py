@@ -193,7 +193,7 @@ def test_a_rarely_drawn_row_that_holds_a_glitch_does_not_run_away_with_the_rate(
         context = realistic.scan_context(CONFIG, [replace(stretch, table=changed)])
         return context.learnt.fractions["blip-H1"] * context.count
 
-    assert 3 < glitches(5000) - glitches(1) < 10
+    assert 1 < glitches(5000) - glitches(1) < 3  # It counts three times at most.
 
 
 def test_the_fast_likelihood_is_eq_12_with_idle_windows_and_absent_detectors():

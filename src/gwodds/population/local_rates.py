@@ -95,9 +95,12 @@ class LocalRate:
     def __init__(self, timeline: Timeline, counts: Floats, fraction: float) -> None:
         """`counts` are the glitches that each row stands for, `fraction` their mean a window."""
         self.timeline, self.counts, self.fraction = timeline, counts, fraction
-        self._local = np.minimum(counts, _MOST_PER_ROW)
         self._running = timeline.running(self._local)
         self._at_probes = self._evidence(timeline.probes)
+
+    @property
+    def _local(self) -> Floats:
+        return np.minimum(self.counts, _MOST_PER_ROW)
 
     def _evidence(self, near: Surroundings) -> tuple[Floats, Floats]:
         """The glitches within each reach, and those expected there at the others' mean rate."""

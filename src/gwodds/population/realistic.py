@@ -112,11 +112,13 @@ class Glitches:
     def placed(self, axis: HistogramAxis, bins: int) -> tuple[Floats, Floats]:
         """In bins along an axis: each row's posterior given the others, and the population."""
         step, weights = len(axis.masses) // bins, self.left_out()
-        places = axis.index(self.cells) // step + bins * np.arange(len(weights))[:, None]
-        rows = np.bincount(places.ravel(), weights.ravel(), bins * len(weights)).reshape(-1, bins)
+        rows, each_row = np.zeros((len(weights), bins)), np.arange(len(weights))
+        for cells, weight in zip(self.cells.T, weights.T, strict=True):
+            rows[each_row, axis.index(cells) // step] += weight
         everywhere = axis.index(np.arange(len(self.ratios))) // step
         population = np.bincount(everywhere, self.histogram.masses * self.ratios)
-        return rows / rows.sum(axis=1, keepdims=True), population.astype(float)
+        rows /= rows.sum(axis=1, keepdims=True)
+        return rows, population.astype(float)
 
     def local_factors(self, times: Floats) -> Floats:
         return self.rate.factors(self.rate.timeline.around(times), self.shapes)

@@ -128,8 +128,9 @@ class Windows:
         """The windows that `chosen` indexes, and no idle ones."""
         rows = np.arange(len(self))[chosen]
         overlaps = {name: each.subset(rows) for name, each in self.overlaps.items()}
+        index = chosen if isinstance(chosen, slice) else rows  # A slice shares its memory.
         mapped: dict[str, Any] = {
-            column: {name: each[rows] for name, each in getattr(self, column).items()}
+            column: {name: each[index] for name, each in getattr(self, column).items()}
             for column in _MAPPED
         }
         names = tuple(self.names[row] for row in rows.tolist())
