@@ -195,7 +195,7 @@ def overlap_evidence(
     return replace(found, prior=priors[SIGNAL.family])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)  # The signal and every family, or each segment would read them again.
 def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) -> "Tables":
     from gwodds.evidences.tuned.prior_tables import read_tables
 
