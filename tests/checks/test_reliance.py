@@ -1,10 +1,12 @@
+import numpy as np
 import pytest
 
 from gwodds.caveats import Caveat, codes
 from gwodds.checks.findings import Neighbour
-from gwodds.checks.reliance import odds_warnings, pertinent_warnings
+from gwodds.checks.reliance import odds_warnings, pertinent_warnings, rate_warnings
 from gwodds.checks.similarity import mistimed_warnings, neighbour_warnings
 from gwodds.odds.odds_file import CandidateOdds, ErrorBudget
+from gwodds.population.hyperpriors import hyperprior
 
 
 def odds(ln_odds, reach=1.0, shift=2.0, error=0.1):
@@ -27,6 +29,20 @@ def test_a_settled_verdict_keeps_only_what_could_unsettle_it(ln_odds):
 def test_any_other_keeps_all_and_asks_for_context_once(doubtful):
     found = codes(pertinent_warnings(doubtful, 3600))
     assert found == ["sampler-would-stall", "snr-beyond-accuracy", "hyper-priors-decide"]
+
+
+def test_a_context_with_far_more_mergers_than_expected_is_warned_of():
+    def warned(text, rate):
+        prior = hyperprior("merger_rate", text, "population.merger_rate")
+        return list(rate_warnings([prior], {"merger_rate": np.full(9, rate)}))
+
+    narrow = f"LogNormal(mu={np.log(30)}, sigma=0.3)"
+    (warning,) = warned(narrow, 180)
+    assert "6.0 times" in warning
+    assert "adds 1.8" in warning
+    assert not warned(narrow, 60)
+    assert not warned("LogUniform(minimum=10, maximum=200000)", 30_000)
+    assert not warned(30, 30)
 
 
 def test_a_merger_beside_the_window_is_pointed_out():

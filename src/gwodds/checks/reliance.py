@@ -1,10 +1,14 @@
 """How much of a candidate's odds is still owed to the hyper-priors."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
+from gwodds.arrays import Floats
 from gwodds.caveats import Caveat, as_caveat
 from gwodds.odds.odds_file import CandidateOdds
+from gwodds.population.hyperpriors import HyperPrior
 
 _UNDECIDED = math.log(99)
 _BRIEF = 600.0
@@ -13,6 +17,21 @@ _HARMLESS = {
     "sampler-handed-over", "sampler-would-stall", "sampler-missed-peak", "rough-signal-evidence",
 }  # fmt: skip
 """Another sampler gave the evidence, or it is that of a signal which glitches far outdo."""
+
+
+def rate_warnings(priors: Iterable[HyperPrior], samples: Mapping[str, Floats]) -> Iterator[str]:
+    """Whether the context has pulled the merger rate three standard deviations up its prior."""
+    for prior in priors:
+        if prior.name == "merger_rate" and not prior.fixed:
+            expected, limit = prior.transform(np.array([0.0, 3.0]))
+            if (found := float(np.median(samples[prior.name]))) > limit:
+                yield Caveat(
+                    "too-many-mergers",
+                    f"The context puts the merger rate at {found / expected:.1f} times its "
+                    f"hyper-prior's median, which adds {math.log(found / expected):.1f} to every "
+                    "ln odds. If these data were cut around known events, fix "
+                    f"population.merger_rate at {expected:.3g}. If they hold injections, widen it.",
+                )
 
 
 def odds_warnings(odds: CandidateOdds) -> tuple[str, ...]:

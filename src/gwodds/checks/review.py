@@ -24,7 +24,7 @@ from gwodds.checks.findings import (
 from gwodds.checks.gaussianity import whitened_context, whitened_stretches
 from gwodds.checks.portraits import NO_GLITCHES, portrait
 from gwodds.checks.predictive import predictive_checks
-from gwodds.checks.reliance import is_settled, odds_warnings, pertinent_warnings
+from gwodds.checks.reliance import is_settled, odds_warnings, pertinent_warnings, rate_warnings
 from gwodds.checks.similarity import (
     extrapolation_warnings,
     gate_warnings,
@@ -112,6 +112,7 @@ def review(
         noise = whitened_context(context_records, set(windows.subset(loud).names))
         for row in odds.context.ranking()[:MOST_PICTURED] if scan else ():
             reviewer.picture(windows.names[row], float(windows.time[row]), scan)
+    priors = context.model.priors if isinstance(context, RealisticContext) else ()
     return Findings(
         candidates,
         predictive,
@@ -122,6 +123,7 @@ def review(
             *(each.warning for each in noise if not each.passed),
             *odds.warnings,
             *posterior.warnings,
+            *rate_warnings(priors, posterior.samples),
         ),
         chirp_mass_range(context.model.sampled[SIGNAL.name]),
         reviewer.portraits,
