@@ -58,6 +58,7 @@ bench: .venv/bench-installed .venv-field/installed
 	$(BIN)/python benchmarks/candidates.py
 	$(BIN)/python benchmarks/candidates.py --light
 	$(BIN)/python benchmarks/scan.py
+	$(BIN)/python benchmarks/jobs.py
 	$(BIN)/python benchmarks/precessing.py cost
 
 .venv/bench-installed: .venv/installed

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 import peers
-from harness import SHARED, bilby_call_seconds, problems, timed
+from harness import SHARED, bilby_call_seconds, metered_job, problems, timed
 
 import gwodds
 
@@ -33,13 +33,6 @@ BILBY_CALLS = {
     ("quiet_O2", "signal"): 1_093_000,
 }
 """Recorded with the reference problems. GW150914's run was stopped early: a lower bound."""
-METER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-"""
-"""A small parent for a job, since a child's peak memory starts from its parent's."""
 
 
 @dataclass(frozen=True)
@@ -105,12 +98,8 @@ def job_start(sampler: str) -> tuple[float, float]:
         command = [sys.executable, "-m", "gwodds", "run", config, "--", "--until", "evidence"]
         subprocess.run(command, check=True, capture_output=True)
         (plan,), (output,) = outdir.glob("plans/[!s]*.json"), outdir.glob("evidences/signal-*/*.h5")
-        output.unlink()
-        script = Path(__file__).resolve().parents[1] / "workflow/scripts/compute_evidences.py"
-        arguments = [each.relative_to(outdir) for each in (plan, output)]
-        command = [sys.executable, "-c", METER, sys.executable, script, *arguments]
-        seconds, kilobytes = subprocess.check_output(command, cwd=outdir).split()[-2:]
-    return float(seconds), float(kilobytes) / 1024
+        paths = (str(each.relative_to(outdir)) for each in (plan, output))
+        return metered_job("compute_evidences", outdir, *paths)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """What the evidence benchmarks share: one thread, the test problems and the unit of cost."""
 
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -16,14 +17,30 @@ sys.path.insert(0, str(ROOT / "tests/evidences"))
 import bilby  # noqa: E402
 import problems  # noqa: E402
 
-__all__ = ["ROOT", "SHARED", "bilby", "bilby_call_seconds", "problems", "timed"]
+__all__ = ["ROOT", "SHARED", "bilby", "bilby_call_seconds", "metered_job", "problems", "timed"]
 SHARED = Path(os.environ.get("GWODDS_TEST_DATA", ROOT.parent / "shared"))
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+"""A small parent for a job, since a child's peak memory starts from its parent's."""
 
 
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
     """What the call returns, and its CPU seconds."""
     start = time.process_time()
     return function(*args, **kwargs), time.process_time() - start
+
+
+def metered_job(script: str, outdir: Path, plan: str, output: str) -> tuple[float, float]:
+    """The CPU seconds and peak megabytes of a workflow's job that makes `output` again."""
+    (outdir / output).unlink()
+    job = [sys.executable, str(ROOT / "workflow" / "scripts" / f"{script}.py"), plan, output]
+    printed = subprocess.check_output([sys.executable, "-c", _METER, *job], cwd=outdir)
+    seconds, kilobytes = printed.split()[-2:]
+    return float(seconds), float(kilobytes) / 1024
 
 
 def bilby_call_seconds(interferometers: Any, priors: Any, calls: int = 100) -> float:

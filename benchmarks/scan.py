@@ -100,7 +100,7 @@ def growth(hours: list[float]) -> None:
     for each in hours:
         files = round(each * 3600 / make["STRETCH"])
         span = {"span": [starts[0], starts[files]]} if files < len(starts) else {}
-        total += run(folder, "results", "--cores", "all", context=span)
+        total += run(folder, "results", "--cores", "1", context=span)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
         print(
             f"{each:g} hours: {total:.0f} CPU s so far, {megabytes(folder / 'results'):.0f} MB on "
