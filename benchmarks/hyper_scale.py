@@ -21,20 +21,24 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from gwodds.checks.predictive import predictive_checks
+from gwodds.checks.review import Scan, review
 from gwodds.evidences.result import read_evidences, write_evidences
 from gwodds.evidences.stretch_file import ScannedStretch, read_stretches, write_stretches
+from gwodds.evidences.window_table import Estimate
 from gwodds.odds.scoring import score
 from gwodds.population import realistic
 from gwodds.population.context import make_context
 from gwodds.population.gather import Batch, gather
 from gwodds.population.hyper_posterior import fit
+from gwodds.report.page import render_page
+from gwodds.report.rows import Results
+from gwodds.report.write import write_tables
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from population.synthetic import table_i_batch, toy_config
@@ -112,17 +116,30 @@ def analyse_scan(path: Path, hours: int) -> None:
     marks.append(time.process_time())
     posterior = fit(context)
     marks.append(time.process_time())
-    score(context, posterior)
+    scored = score(context, posterior)
     marks.append(time.process_time())
-    predictive_checks(context, posterior)
+    tables = {name: each.table for each in read_stretches(path) for name in each.table.names}
+
+    def estimates(name: str, _: float) -> Mapping[str, Estimate]:
+        table = tables[stored_name := name.rpartition("-")[0]]
+        return table.estimates(list(table.names).index(stored_name))
+
+    scan = Scan(lambda *_: None, estimates, stored_scan(path, hours))
+    nothing = {"candidate_evidences": (), "candidate_segments": (), "context_records": ()}
+    findings = review(context, posterior, scored, **nothing, simulated=False, scan=scan)
+    marks.append(time.process_time())
+    del context
+    results = Results(SCAN, {}, posterior, scored, findings, {})
+    write_tables(path.parent, results)
+    render_page(results)
     marks.append(time.process_time())
 
-    gathering, inference, odds, checks = np.diff(marks)
+    gathering, inference, odds, checks, report = np.diff(marks)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        f"{hours} hours, {len(context.windows)} rows, CPU seconds: context {gathering:.1f}, "
-        f"hyper-inference {inference:.1f}, odds {odds:.1f}, checks {checks:.1f}, in all "
-        f"{marks[-1]:.0f}; peak memory {peak:.0f} MB",
+        f"{hours} hours, {len(scored.context.time)} rows, CPU seconds: context {gathering:.1f}, "
+        f"hyper-inference {inference:.1f}, odds {odds:.1f}, checks {checks:.1f}, tables and "
+        f"report {report:.1f}, in all {marks[-1]:.0f}; peak memory {peak:.0f} MB",
         flush=True,
     )
 
