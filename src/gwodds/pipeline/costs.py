@@ -92,8 +92,10 @@ def _segments(plan: Plan, output: str) -> Cost:
 def _evidences(plan: Plan, output: str) -> Cost:
     task = plan.task_of(output)
     settings, windows = plan.settings_of(task), plan.batch_of[output].windows
-    sampler = "overlap" if task.hypothesis.composite else task.sampler
-    sampler = "precessing" if is_precessing(settings, task.hypothesis.family) else sampler
+    if task.hypothesis.composite:
+        sampler = "overlap"
+    else:
+        sampler = "precessing" if is_precessing(settings, task.hypothesis.family) else task.sampler
     if sampler == "exact":
         return Cost(0.5 + windows * _SAMPLING_SECONDS[sampler], 100, 1e4 + 200 * windows)
     full = settings.likelihood == "full"
