@@ -1,9 +1,10 @@
 """What a candidate costs under the realistic model, and both samplers on light binaries.
 
-    python benchmarks/candidates.py [--light]
+    python benchmarks/candidates.py [--light | --precessing]
 
 The cost is that of freeing its segment of glitches, of the signals with glitches, and of every
-plain hypothesis, at default settings and in a warm process.
+plain hypothesis, at default settings and in a warm process. `--precessing` gives the candidates
+IMRPhenomXPHM, and sets their evidences and odds beside the aligned ones.
 """
 
 import sys
@@ -25,10 +26,13 @@ from gwodds.segments.segment import Segment
 
 COSTED = {"GW151226": 1135136350.65, "quiet": 1135136358.0}
 LIGHT = {"GW151226": 1135136350.65, "GW170608": 1180922494.49, "GW190720_000836": 1247616534.71}
+HEAVY = {"GW150914": 1126259462.43, "GW151012": 1128678900.45, "GW191109_010717": 1257296855.21}
 SEEDS = 3
 
 
-def prepared(folder: str, files: str, times: dict[str, float]) -> tuple[Project, list[Segment]]:
+def prepared(
+    folder: str, files: str, times: dict[str, float], **evidence: object
+) -> tuple[Project, list[Segment]]:
     """A finished run, and its segments as they were before any glitch was taken out."""
     patterns = {name: [str(SHARED / files.format(f"{name[0]}-{name}"))] for name in ("H1", "L1")}
     config = {
@@ -36,6 +40,7 @@ def prepared(folder: str, files: str, times: dict[str, float]) -> tuple[Project,
         "data": {"source": "files", "files": patterns},
         "candidates": [{"name": name, "gps": gps} for name, gps in times.items()],
         "context": {"count": 0},
+        "evidence": evidence,
     }
     project = open_project(gwodds.analyse(config, progress=False).outdir)
     (batch,) = project.plan.candidates
@@ -73,6 +78,21 @@ def costs(folder: str) -> None:
         )
 
 
+def precessing(folder: str) -> None:
+    times = LIGHT | HEAVY | {"quiet": COSTED["quiet"]}
+    problem = problems.reference_problem(SHARED, "quiet_O2")
+    for changes in ({}, {"candidate_approximant": "IMRPhenomXPHM"}):
+        before = bilby_call_seconds(*problem)
+        prepared(folder, "real/{}_*.hdf5", times, **changes)
+        run, unit = gwodds.open_run(folder), (before + bilby_call_seconds(*problem)) / 2
+        (batch,) = run.evidences("candidates")
+        seconds = np.sum([[each.cpu_seconds for each in row] for row in batch.values()], axis=0)
+        table = run.candidates.set_index("name")[["ln_b_signal", "ln_odds", "ln_odds_error"]]
+        table = table.assign(seconds=seconds, calls=np.round(seconds / unit, -1))
+        print(changes or "aligned", table.round(2), sep="\n", flush=True)
+        print([(e.hypothesis, e.warnings) for row in batch.values() for e in row if e.warnings])
+
+
 def light(folder: str) -> None:
     project, segments = prepared(folder, "real/{}_*.hdf5", LIGHT)
     for name, segment in zip(LIGHT, segments, strict=True):
@@ -87,4 +107,4 @@ def light(folder: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        (light if "--light" in sys.argv else costs)(scratch)
+        {"--light": light, "--precessing": precessing}.get(sys.argv[-1], costs)(scratch)

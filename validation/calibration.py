@@ -70,35 +70,47 @@ class Scored:
 
 
 def calibration(run: Run) -> Finding:
-    """Data drawn from the model, then the same with the signals that overlap glitches put back."""
+    """Data drawn from the model, then the same with the signals that overlap glitches put back.
+
+    Those are scored under Eq. 13, and under Eq. 12 too if the run has `evidence.overlaps`.
+    """
     whole = Simulation.of(run)
     drawn = whole.without_overlaps()
-    model, overlapping = Scored.of(drawn), Scored.of(whole)
+    model, overlapping = Scored.of(drawn), Scored.of(whole.truncated())
 
     figure, axes = panels(3, 3, (3.1, 3.1))
     for each, scored, colour, title in (
         (axes[0], model, BLUE, "Drawn from the model"),
         (axes[1], overlapping, ORANGE, "Signals may overlap glitches"),
     ):
-        scored.draw(each, colour, title)
+        scored.draw(each, colour, "Eq. 13")
         each.set_title(f"{title}\n{len(scored.is_signal):,} segments", fontsize=10)
     efficiencies = _draw_efficiencies(axes[2], model)
 
-    lost = expit(overlapping.odds.ln_odds[whole.overlaps])
     numbers = {
         "model": model.numbers | {"recovery": recovery(model.posterior.samples, drawn.truths)},
-        "overlap": overlapping.numbers
-        | {
-            "recovery": recovery(overlapping.posterior.samples, whole.truths),
-            "overlapping_signals": len(lost),
-            "overlapping_above_half": np.sum(lost > 0.5),
-            "overlapping_below_a_thousandth": np.sum(lost < 0.001),
-        },
+        "overlap": _with_overlaps(overlapping, whole),
         "false_alarm_fractions": _FALSE_ALARMS,
         "efficiencies": efficiencies,
     }
     claims = {"odds of data drawn from the model are calibrated": model.binned.p_value > LEVEL}
+    if run.config.evidence.overlaps:
+        modelled = Scored.of(whole)
+        modelled.draw(axes[1], BLUE, "Eq. 12")
+        axes[1].legend(frameon=False, fontsize=8, loc="upper left")
+        numbers["modelled"] = _with_overlaps(modelled, whole)
+        claims["odds that model the overlaps are calibrated"] = modelled.binned.p_value > LEVEL
     return Finding(figure, numbers, claims)
+
+
+def _with_overlaps(scored: Scored, whole: Simulation) -> dict[str, Any]:
+    chances = expit(scored.odds.ln_odds[whole.overlaps])
+    return scored.numbers | {
+        "recovery": recovery(scored.posterior.samples, whole.truths),
+        "overlapping_signals": len(chances),
+        "overlapping_above_half": np.sum(chances > 0.5),
+        "overlapping_below_a_thousandth": np.sum(chances < 0.001),
+    }
 
 
 def _draw_efficiencies(axes: Any, scored: Scored) -> dict[str, Any]:

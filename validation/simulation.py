@@ -60,19 +60,23 @@ class Simulation:
         """Disjoint, and so independent, simulations of the same population."""
         return [self.subset(rows) for rows in np.array_split(np.arange(len(self)), count)]
 
+    def truncated(self) -> Self:
+        """Under Eq. 13: without any evidences for a signal with a glitch."""
+        windows = replace(self.context.windows, overlaps={})
+        return replace(self, context=replace(self.context, windows=windows))
+
     def without_overlaps(self) -> Self:
         """The other windows are an exact draw from the model, with a lower signal fraction."""
         if not self.overlaps.any():
-            return self
+            return self.truncated()
         clean = prod(
             1 - sum(self.truths[f"{each.name}.fraction"] for each in source.hypotheses)
             for source in self.context.model.detectors
         )
         before = self.truths["signal.fraction"]
         after = before * clean / (1 - before * (1 - clean))
-        return replace(
-            self.subset(~self.overlaps), truths={**self.truths, "signal.fraction": after}
-        )
+        drawn = self.truncated().subset(~self.overlaps)
+        return replace(drawn, truths={**self.truths, "signal.fraction": after})
 
 
 def content(injections: Iterable[Injection]) -> Content:

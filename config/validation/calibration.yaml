@@ -14,4 +14,4 @@ priors:
   signal: {luminosity_distance: "PowerLaw(alpha=2, minimum=1000, maximum=8000)"}
   glitch: {luminosity_distance: "Uniform(minimum=1000, maximum=8000)"}
 context: {count: 10200}
-evidence: {sampler: importance, target_error: 0.1, samples: 300, segments_per_job: 850}
+evidence: {sampler: importance, target_error: 0.1, samples: 300, segments_per_job: 850, overlaps: true}
