@@ -1,5 +1,6 @@
 """Atomic, versioned, checksummed files."""
 
+import io
 import json
 import os
 import platform
@@ -65,13 +66,42 @@ def check_format(path: Path, found: int, newest: int) -> None:
         )
 
 
+class _PatientFile(io.FileIO):
+    """Raises a failed write only when it is closed. HDF5 can crash after one, as on a full disk."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        try:
+            while left and not self._failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self._failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return size or 0
+
+    def close(self) -> None:
+        super().close()
+        failure, self._failure = self._failure, None
+        if failure:
+            raise OSError(failure.errno, failure.strerror, str(self.name))
+
+
 @contextmanager
 def create_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
     """Write an HDF5 file atomically, marked with its kind, format and software versions."""
-    # The 1.10 layout checksums its own metadata; shared file systems often refuse HDF5's locks.
+    # The 1.10 layout checksums its own metadata.
     with (
         atomic_path(path) as temporary,
-        h5py.File(temporary, "w", libver=("v110", "v110"), locking=False) as file,
+        _PatientFile(temporary, "w+") as raw,
+        h5py.File(raw, "w", libver=("v110", "v110")) as file,
     ):
         file.attrs.update(kind=kind, format_version=format_version, versions=json.dumps(versions()))
         yield file
@@ -82,7 +112,7 @@ def open_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> It
     """Read a file of `create_hdf5`. A read that fails inside the block names the file."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    try:
+    try:  # Shared file systems often refuse HDF5's locks.
         with h5py.File(path, "r", locking=False) as file:
             if file.attrs.get("kind") != kind:
                 raise InputError(f"{path} is not a gwodds {kind} file")
