@@ -4,12 +4,16 @@ A binary at distance d looks like an overhead, face-on one at the effective dist
 R = |F₊ (1 + cos²ι) / 2 + i F× cos ι| between 0 and 1.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from gwodds.arrays import Floats
 
 EARTH_RADIUS_SECONDS = 0.02125
 """The longest delay between the Earth's centre and a detector: 6,371 km at the speed of light."""
+_EARTH_SPIN = 7.2921159e-5
+"""In radians a second."""
 
 
 def response_amplitude(
@@ -21,6 +25,19 @@ def response_amplitude(
     plus = along * np.cos(2 * polarisation) - across * np.sin(2 * polarisation)
     cross = along * np.sin(2 * polarisation) + across * np.cos(2 * polarisation)
     return np.hypot(plus * (1 + cos_inclination**2) / 2, cross * cos_inclination)
+
+
+def sampled_responses(detector: str, samples: Mapping[str, Floats]) -> Floats:
+    """R of each posterior sample, from bilby's angles and with `theta_jn` as the inclination."""
+    import lal
+
+    tensor = lal.cached_detector_by_prefix[detector].response
+    sidereal = lal.GreenwichMeanSiderealTime(float(samples["geocent_time"][0]))
+    hours = sidereal + _EARTH_SPIN * (samples["geocent_time"] - samples["geocent_time"][0])
+    angles = np.column_stack([samples["ra"], samples["dec"], samples["psi"], hours]).tolist()
+    plus, cross = np.transpose([lal.ComputeDetAMResponse(tensor, *each) for each in angles])
+    cosine = np.cos(samples["theta_jn"]) if "theta_jn" in samples else samples["cos_theta_jn"]
+    return np.hypot(plus * (1 + cosine**2) / 2, cross * cosine)
 
 
 def isotropic_responses(log2_count: int = 18) -> Floats:

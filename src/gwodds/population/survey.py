@@ -14,6 +14,7 @@ from gwodds.errors import InputError
 from gwodds.evidences.result import Evidence
 from gwodds.evidences.stretch_file import ScannedStretch
 from gwodds.evidences.window_table import Column, Estimate, WindowTable
+from gwodds.model.antenna import isotropic_responses, sampled_responses
 from gwodds.model.hypotheses import SIGNAL, Hypothesis
 from gwodds.model.mergers import LEAST_SNR, YEAR, aligned_spins
 from gwodds.model.priors import PriorText
@@ -37,6 +38,7 @@ QUOTED_SNR = 8.0
 """The network SNR above which the sensitive volume is quoted."""
 _NOT_OBSERVING = -1000.0
 """The ln factor of a glitch in a detector that was not observing."""
+_INCLINATIONS = {"theta_jn", "cos_theta_jn"}
 _JOINED_AT_ONCE = 256
 _MOST_STOOD_FOR = 3
 
@@ -332,9 +334,8 @@ def _weigh(
             if "a_1" in samples:
                 samples["chi_1"], samples["chi_2"] = aligned_spins(samples)
             samples.setdefault("optimal_snr", np.repeat(column.snr, column.counts))
-            if "ln_snr_density" not in samples:  # At a given orientation, the SNR goes as 1 / d.
-                ln_density = ln_prior(DISTANCE, prior[DISTANCE], samples[DISTANCE])
-                samples["ln_snr_density"] = ln_density + np.log(samples[DISTANCE])
+            if "ln_snr_density" not in samples:
+                samples["ln_snr_density"] = _ln_snr_density(hypothesis, prior, samples)
         ln_weights = model.histograms[hypothesis.name].ln_weights(samples, prior)
     except KeyError as error:
         raise InputError(
@@ -343,6 +344,20 @@ def _weigh(
         ) from error
     column = replace(column, samples=samples)
     return reweight(column, ln_weights, optimal_snr(samples), count, detail.unseen)
+
+
+def _ln_snr_density(glitch: Hypothesis, prior: PriorText, samples: Mapping[str, Floats]) -> Floats:
+    """The prior's density in ln SNR, over the population's factor on each sample's orientation.
+
+    At a given orientation the SNR goes as 1 / d. Glitches of one SNR are taken to favour a response
+    R as R³, as binaries do. Were they isotropic, rare samples of low R would carry the mean weight,
+    and it would mostly come out too low.
+    """
+    found = ln_prior(DISTANCE, prior[DISTANCE], samples[DISTANCE]) + np.log(samples[DISTANCE])
+    if {"geocent_time", "ra", "dec", "psi"} <= samples.keys() and _INCLINATIONS & samples.keys():
+        cubes = sampled_responses(str(glitch.detector), samples) ** 3
+        found -= np.log(cubes / np.mean(isotropic_responses(12) ** 3) + 1e-300)
+    return found
 
 
 def _windows(
