@@ -3,8 +3,8 @@
     python benchmarks/candidates.py [--light | --precessing]
 
 The cost is that of freeing its segment of glitches, of the signals with glitches, and of every
-plain hypothesis, at default settings and in a warm process. `--precessing` gives the candidates
-IMRPhenomXPHM, and sets their evidences and odds beside the aligned ones.
+plain hypothesis, with aligned spins and in a warm process. `--precessing` sets the default,
+IMRPhenomXPHM, beside that: the evidences, the odds and the cost of the plain hypotheses.
 """
 
 import sys
@@ -31,7 +31,7 @@ SEEDS = 3
 
 
 def prepared(
-    folder: str, files: str, times: dict[str, float], **evidence: object
+    folder: str, files: str, times: dict[str, float], approximant: str | None = None
 ) -> tuple[Project, list[Segment]]:
     """A finished run, and its segments as they were before any glitch was taken out."""
     patterns = {name: [str(SHARED / files.format(f"{name[0]}-{name}"))] for name in ("H1", "L1")}
@@ -40,7 +40,7 @@ def prepared(
         "data": {"source": "files", "files": patterns},
         "candidates": [{"name": name, "gps": gps} for name, gps in times.items()],
         "context": {"count": 0},
-        "evidence": evidence,
+        "evidence": {"candidate_approximant": approximant},
     }
     project = open_project(gwodds.analyse(config, progress=False).outdir)
     (batch,) = project.plan.candidates
@@ -81,15 +81,15 @@ def costs(folder: str) -> None:
 def precessing(folder: str) -> None:
     times = LIGHT | HEAVY | {"quiet": COSTED["quiet"]}
     problem = problems.reference_problem(SHARED, "quiet_O2")
-    for changes in ({}, {"candidate_approximant": "IMRPhenomXPHM"}):
+    for approximant in (None, "IMRPhenomXPHM"):
         before = bilby_call_seconds(*problem)
-        prepared(folder, "real/{}_*.hdf5", times, **changes)
+        prepared(folder, "real/{}_*.hdf5", times, approximant)
         run, unit = gwodds.open_run(folder), (before + bilby_call_seconds(*problem)) / 2
         (batch,) = run.evidences("candidates")
         seconds = np.sum([[each.cpu_seconds for each in row] for row in batch.values()], axis=0)
         table = run.candidates.set_index("name")[["ln_b_signal", "ln_odds", "ln_odds_error"]]
         table = table.assign(seconds=seconds, calls=np.round(seconds / unit, -1))
-        print(changes or "aligned", table.round(2), sep="\n", flush=True)
+        print(approximant or "aligned", table.round(2), sep="\n", flush=True)
         print([(e.hypothesis, e.warnings) for row in batch.values() for e in row if e.warnings])
 
 

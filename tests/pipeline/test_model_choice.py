@@ -39,10 +39,22 @@ def test_the_short_config_scans_with_one_bank_and_no_warning(plan):
     found = plan()
     assert found.priors["signal"] == found.priors["glitch"] == EVERY_MERGER
     assert (len(found.scan), found.context, codes(found)) == (1, (), [])
-    assert len(found.table_files()) == 4
     alone = plan(candidates=[])
+    assert len(alone.table_files()) == 4
     assert (alone.segment_files(), alone.evidence_files()) == ([], [])
     assert (alone.scan, alone.hyper_posterior) == (found.scan, found.hyper_posterior)
+
+
+def test_candidates_precess_unless_the_config_asks_for_something_else(plan):
+    def approximant(**settings):
+        return plan(**settings).config.evidence.for_candidates.approximant
+
+    tilted = {"signal": {"a_1": "Uniform(0, 0.5)"}}
+    assert approximant() == approximant(priors=tilted) == "IMRPhenomXPHM"
+    assert approximant(evidence={"approximant": "IMRPhenomD"}) == "IMRPhenomD"
+    assert approximant(evidence={"candidate_approximant": None}) == "IMRPhenomXAS"
+    assert approximant(priors={"signal": {"chi_1": "Uniform(-0.5, 0.5)"}}) == "IMRPhenomXAS"
+    assert approximant(model="paper") == "IMRPhenomXAS"
 
 
 def test_a_given_duration_narrows_the_default_masses_but_not_the_users(plan):

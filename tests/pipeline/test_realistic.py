@@ -21,6 +21,7 @@ from gwodds.errors import InputError
 from gwodds.pipeline import scan_job
 from gwodds.pipeline.job import acquire
 from gwodds.pipeline.project import open_project
+from gwodds.population.realistic import gather_candidates
 from gwodds.segments.synthetic import write_strain
 
 pytestmark = pytest.mark.slow
@@ -130,6 +131,18 @@ def test_another_project_reuses_the_scan(scanned, tmp_path):
     assert folder.odds()["signal"]["ln_odds"] == pytest.approx(scanned.odds()["signal"]["ln_odds"])
 
 
+def test_the_populations_weigh_precessing_and_aligned_samples_alike(scanned, scan):
+    def factors(folder):
+        run = open_run(folder.out)
+        found = gather_candidates(run.context, run.evidences("candidates")).ln_factors
+        return [found[name][0] for name in ("signal", "glitch-H1", "glitch-L1")]
+
+    scan.edit(evidence={"approximant": "IMRPhenomXAS"}).analyse()
+    approximants = [each.odds()["candidates"][0]["approximant"] for each in (scanned, scan)]
+    assert approximants == ["IMRPhenomXPHM", "IMRPhenomXAS"]
+    assert factors(scanned) == pytest.approx(factors(scan), abs=0.35)
+
+
 def test_a_counted_context_takes_the_place_of_the_scan(scan):
     assert "scan" not in scan.edit(context={"count": 2}).analyse()
     assert open_run(scan.out).hyper_posterior.count == 2
@@ -147,12 +160,12 @@ def test_the_best_events_are_followed_up_with_precession(through, scanned, scan)
     events = open_run(scan.out).events
     assert events.equals(open_run(scanned.out).events)
     assert list(scan.odds()) == events.name[:3][events.p_astro >= 0.01].tolist()
-    best, aligned = scan.odds()[events.name[0]], scanned.odds()["signal"]
+    best, candidate = scan.odds()[events.name[0]], scanned.odds()["signal"]
     assert best["gps"] == pytest.approx(SCAN_SIGNAL, abs=0.05)
     assert best["approximant"] == "IMRPhenomPv2" and best["chi_p"]
-    ln_b = best["ln_bayes_factors"]["signal"] - best["ln_b_precession"]
-    assert ln_b == pytest.approx(aligned["ln_bayes_factors"]["signal"], abs=0.7)
-    assert best["ln_odds"] == pytest.approx(aligned["ln_odds"], abs=1.5)
+    aligned = [e["ln_bayes_factors"]["signal"] - e["ln_b_precession"] for e in (best, candidate)]
+    assert aligned[0] == pytest.approx(aligned[1], abs=0.7)
+    assert best["ln_odds"] == pytest.approx(candidate["ln_odds"], abs=1.5)
     assert "The evidence for precession is" in (scan.out / "report.html").read_text()
 
 

@@ -71,7 +71,8 @@ class EvidenceConfig(Section):
     precessing IMRPhenomXPHM and IMRPhenomPv2. The full likelihood's default is IMRPhenomPv2."""
     candidate_approximant: Literal["IMRPhenomXPHM", "IMRPhenomPv2"] | None = None
     """A precessing model for the candidates alone. The context keeps `approximant`. Their
-    `target_error` is then 0.15, unless it is set."""
+    `target_error` is then 0.15, unless it is set. The realistic model takes IMRPhenomXPHM, unless
+    this is `null` or the config gives an `approximant` or aligned spins."""
     glitch_families: FamilyEntries = (BINARY.name,)
     """The glitch hypotheses of each detector: `binary`, and any other family's name or the path of
     a `.py` file that defines one."""

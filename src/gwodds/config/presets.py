@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 Model = Literal["realistic", "paper"]
 
+CANDIDATE_APPROXIMANT = "IMRPhenomXPHM"
 SEGMENT_SECONDS = 16
 """Holds a binary of chirp mass 5 from 20 Hz on."""
 _PRESETS: dict[Model, dict[str, dict[str, Any]]] = {

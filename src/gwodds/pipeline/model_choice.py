@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gwodds.caveats import Caveat
 from gwodds.config.load import Settings
-from gwodds.config.presets import SEGMENT_SECONDS
+from gwodds.config.presets import CANDIDATE_APPROXIMANT, SEGMENT_SECONDS
 from gwodds.config.root import Config
 from gwodds.config.sampling_priors import prior_changes, priors_of, searching
 from gwodds.errors import InputError
@@ -18,6 +18,7 @@ from gwodds.segments.snr_loss import fits, lightest_binaries
 Settled = tuple[Settings, list[Caveat]]
 _DURATIONS = (4, 8, 16, 32, 64, 128)
 _REALISTIC_ONLY = ("shares", "mergers", "merger_file")
+_WAVEFORMS, _ALIGNED = {"approximant", "candidate_approximant"}, {"chi_1", "chi_2"}
 
 
 def settle(settings: Settings) -> Settled:
@@ -81,7 +82,10 @@ def _finished(outdir: Path | None) -> Config | None:
 
 def _fitted(settings: Settings, notes: list[Caveat]) -> Settled:
     config = settings.validated()
-    _check(config)
+    if precessing := _precessing(settings):
+        settings = precessing
+    else:
+        _check(config)
     if not config.realistic:
         return settings, notes
     full = config.evidence.likelihood == "full"
@@ -98,6 +102,21 @@ def _fitted(settings: Settings, notes: list[Caveat]) -> Settled:
         settings, narrowed = _narrowed(settings)
         notes = [*notes, *narrowed]
     return settings, notes
+
+
+def _precessing(settings: Settings) -> Settings | None:
+    """With the realistic model's waveforms for candidates, unless the config asks for others, for
+    aligned spins, or for anything that those waveforms cannot honour."""
+    config, given = settings.validated(), settings.values.get("evidence") or {}
+    if not config.realistic or config.evidence.likelihood == "full" or _WAVEFORMS & given.keys():
+        return None
+    if any(_ALIGNED & prior_changes(config.priors, each).keys() for each in ("signal", "glitch")):
+        return None
+    tried = settings.changed({"evidence": {"candidate_approximant": CANDIDATE_APPROXIMANT}})
+    with suppress(InputError):
+        _check(tried.validated())
+        return tried
+    return None
 
 
 def _narrowed(settings: Settings) -> Settled:
