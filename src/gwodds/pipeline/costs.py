@@ -16,13 +16,16 @@ from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
 
 _SAMPLING_SECONDS = {
-    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 40.0,
+    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 4.0,
     "full": 3 * 3600.0,
 }  # fmt: skip
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
-_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.1
+_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.6
 """For each second of two detectors' data that the realistic model scans."""
+_ROW_SECONDS = {"context": 4e-4, "hyper_posterior": 1e-4, "checks": 5e-5}
+_ROW_MEGABYTES, _ROW_BYTES = 0.002, {"context": 600, "odds": 260}
+"""For each of a scan's rows, in the stages that follow it."""
 _EVERY_WINDOW = 8
 _ISOLATION_SECONDS, _BANK_SECONDS = 1.0, 20.0
 _SECONDS_BEYOND = 15.0
@@ -58,13 +61,18 @@ def job_cost(plan: Plan, output: str) -> Cost:
     if stage in ("segments", "evidences"):
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
-    windows += round(_SCAN_ROWS * sum(batch.seconds for batch in plan.scan))
+    rows = _SCAN_ROWS * sum(batch.seconds for batch in plan.scan)
+    rows *= _EVERY_WINDOW if plan.config.scan.every_window else 1
     sampled = stage in ("hyper_posterior", "odds") and not plan.config.realistic
     seconds = 20.0 if sampled else 5
     if stage == "checks":
         seconds += tried_beyond(plan) * _SECONDS_BEYOND
     each = 5000 if stage == "context" else 100
-    return Cost(seconds + 0.003 * windows, 500 + 0.005 * windows, 1e5 + each * windows)
+    return Cost(
+        seconds + 0.003 * windows + _ROW_SECONDS.get(stage, 2e-5) * rows,
+        500 + 0.005 * windows + _ROW_MEGABYTES * rows,
+        1e5 + each * windows + _ROW_BYTES.get(stage, 0) * rows,
+    )
 
 
 def tried_beyond(plan: Plan) -> int:

@@ -54,8 +54,9 @@ __all__ = [
 SAME_TRANSIENT = 0.5
 """In seconds. A scan's row this near a time is the transient at that time, and no context to it."""
 _KIND = "realistic context"
-_MOST_ROUNDS, _SETTLED = 16, 0.1
-"""The iteration ends when no family's counts move by this part of their Poisson error in all."""
+_MOST_ROUNDS, _SETTLED = 48, 0.1
+"""The iteration ends when no family's counts move by this part of their Poisson error in all.
+Hours take about ten rounds. A day, in which the faintest glitches begin to show, takes about 35."""
 _ROUNDS_PER_SHAPE = 3
 _MOST_NEWTON_STEPS, _DIFFERENCE = 12, 0.02
 
