@@ -75,7 +75,7 @@ def named_files(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("example", "program"), examples())
+@pytest.mark.parametrize(("example", "program"), list(examples()))
 def test_a_config_is_planned_as_it_is_written(example, program, named_files, tmp_path, request):
     request.getfixturevalue("monkeypatch").setenv("GWOSC_SERVER_URL", "unused://")
     if "../../shared" in example:

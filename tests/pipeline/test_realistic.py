@@ -138,7 +138,7 @@ def test_the_populations_weigh_precessing_and_aligned_samples_alike(scanned, sca
         return [found[name][0] for name in ("signal", "glitch-H1", "glitch-L1")]
 
     scan.edit(evidence={"approximant": "IMRPhenomXAS"}).analyse()
-    approximants = [each.odds()["candidates"][0]["approximant"] for each in (scanned, scan)]
+    approximants = [each.odds()["signal"]["approximant"] for each in (scanned, scan)]
     assert approximants == ["IMRPhenomXPHM", "IMRPhenomXAS"]
     assert factors(scanned) == pytest.approx(factors(scan), abs=0.35)
 
