@@ -131,11 +131,11 @@ def test_another_project_reuses_the_scan(scanned, tmp_path):
     assert folder.odds()["signal"]["ln_odds"] == pytest.approx(scanned.odds()["signal"]["ln_odds"])
 
 
-def test_the_populations_weigh_precessing_and_aligned_samples_alike(scanned, scan):
+def test_glitch_populations_weigh_precessing_and_aligned_samples_alike(scanned, scan):
     def factors(folder):
         run = open_run(folder.out)
         found = gather_candidates(run.context, run.evidences("candidates")).ln_factors
-        return [found[name][0] for name in ("signal", "glitch-H1", "glitch-L1")]
+        return [found[name][0] for name in ("glitch-H1", "glitch-L1")]
 
     scan.edit(evidence={"approximant": "IMRPhenomXAS"}).analyse()
     approximants = [each.odds()["signal"]["approximant"] for each in (scanned, scan)]

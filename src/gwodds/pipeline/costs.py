@@ -16,7 +16,7 @@ from gwodds.pipeline.plan import Plan
 from gwodds.pipeline.status import job_statuses
 
 _SAMPLING_SECONDS = {
-    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 4.0,
+    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 8.0,
     "full": 3 * 3600.0,
 }  # fmt: skip
 """For one window and hypothesis."""
