@@ -12,8 +12,6 @@ from gwodds.arrays import Floats
 
 EARTH_RADIUS_SECONDS = 0.02125
 """The longest delay between the Earth's centre and a detector: 6,371 km at the speed of light."""
-_EARTH_SPIN = 7.2921159e-5
-"""In radians a second."""
 
 
 def response_amplitude(
@@ -27,15 +25,21 @@ def response_amplitude(
     return np.hypot(plus * (1 + cos_inclination**2) / 2, cross * cos_inclination)
 
 
-def sampled_responses(detector: str, samples: Mapping[str, Floats]) -> Floats:
-    """R of each posterior sample, from bilby's angles and with `theta_jn` as the inclination."""
+def patterns_and_delay(
+    detector: str, ra: float, dec: float, psi: float, time: float
+) -> tuple[float, ...]:
+    """The two antenna patterns, and the delay after the geocentre."""
     import lal
 
-    tensor = lal.cached_detector_by_prefix[detector].response
-    sidereal = lal.GreenwichMeanSiderealTime(float(samples["geocent_time"][0]))
-    hours = sidereal + _EARTH_SPIN * (samples["geocent_time"] - samples["geocent_time"][0])
-    angles = np.column_stack([samples["ra"], samples["dec"], samples["psi"], hours]).tolist()
-    plus, cross = np.transpose([lal.ComputeDetAMResponse(tensor, *each) for each in angles])
+    site, sidereal = lal.cached_detector_by_prefix[detector], lal.GreenwichMeanSiderealTime(time)
+    patterns = lal.ComputeDetAMResponse(site.response, ra, dec, psi, sidereal)
+    return *patterns, lal.TimeDelayFromEarthCenter(site.location, ra, dec, time)
+
+
+def sampled_responses(detector: str, samples: Mapping[str, Floats]) -> Floats:
+    """R of each posterior sample, from bilby's angles and with `theta_jn` as the inclination."""
+    rows = np.column_stack([samples[name] for name in ("ra", "dec", "psi", "geocent_time")])
+    plus, cross, _ = np.transpose([patterns_and_delay(detector, *each) for each in rows.tolist()])
     cosine = np.cos(samples["theta_jn"]) if "theta_jn" in samples else samples["cos_theta_jn"]
     return np.hypot(plus * (1 + cosine**2) / 2, cross * cosine)
 

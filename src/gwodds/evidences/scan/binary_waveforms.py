@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-import lal
 import numpy as np
 
 from gwodds.arrays import Complexes, Floats
 from gwodds.evidences.scan import bank_filter
 from gwodds.evidences.scan.lanes import WIDTH, aligned
 from gwodds.evidences.tuned.templates import Nodes, TemplateSpace
+from gwodds.model.antenna import patterns_and_delay
 from gwodds.segments.conditioning.stretch import View
 
 
@@ -43,17 +43,10 @@ def binary_waveforms(
     angles = [samples[name].tolist() for name in ("ra", "dec", "psi", "geocent_time")]
     for name, whitening in view.whitening.items():
         plus, cross, delay = np.transpose(
-            [_response(name, *each) for each in zip(*angles, strict=True)]
+            [patterns_and_delay(name, *each) for each in zip(*angles, strict=True)]
         )
         response = gain * (plus * (1 + cosine**2) / 2 - 1j * cross * cosine) * whitening.max()
         seen[name] = face_on * view.phasor((times + delay)[:, None])
         seen[name] *= (whitening / whitening.max()).astype(np.float32)
         seen[name] *= response.astype(np.complex64)[:, None]
     return seen
-
-
-def _response(detector: str, ra: float, dec: float, psi: float, time: float) -> tuple[float, ...]:
-    """The two antenna patterns, and the delay after the geocentre."""
-    site, sidereal = lal.cached_detector_by_prefix[detector], lal.GreenwichMeanSiderealTime(time)
-    patterns = lal.ComputeDetAMResponse(site.response, ra, dec, psi, sidereal)
-    return *patterns, lal.TimeDelayFromEarthCenter(site.location, ra, dec, time)
