@@ -103,5 +103,6 @@ def test_without_a_writable_home_the_caches_move_and_the_environment_returns(tmp
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
     before = dict(os.environ)
     with writable_caches(tmp_path / "out"):
-        assert dict(os.environ) == before | {"XDG_CACHE_HOME": str(tmp_path / "out/work/cache")}
+        cache = tmp_path / "out" / "work" / "cache"
+        assert dict(os.environ) == before | {"XDG_CACHE_HOME": str(cache)}
     assert dict(os.environ) == before
