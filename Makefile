@@ -13,7 +13,7 @@ INSTALL := -m pip install --disable-pip-version-check
 # Which tests to run, as an expression of pytest's markers. By default, all.
 MARKS ?=
 
-.PHONY: install demo check test test-field lint bench paper validate challenge real-events
+.PHONY: install demo check test test-field lint bench paper paper-precessing validate challenge real-events
 .NOTPARALLEL:
 
 install: .venv/installed
@@ -69,6 +69,10 @@ bench: .venv/bench-installed .venv-field/installed
 paper: install
 	$(SNAKEMAKE) --configfile config/paper.yaml $(ARGS)
 	$(SNAKEMAKE) paper --snakefile workflow/validation.smk $(ARGS)
+
+paper-precessing: install
+	$(SNAKEMAKE) --configfile config/paper-precessing.yaml $(ARGS)
+	$(SNAKEMAKE) precessing --snakefile workflow/validation.smk $(ARGS)
 
 validate: install
 	for config in config/validation/*.yaml; do $(SNAKEMAKE) --configfile $$config $(ARGS) || exit; done

@@ -1,12 +1,10 @@
-# The paper's own analysis, for a cluster: 15 parameters, with precession, sampled by dynesty.
-# Its 6,000 sampling jobs take hours each; `gwodds estimate` gives the total. It has the outdir of
-# paper.yaml, so the same studies draw its figures: see docs/validation.md.
-outdir: ../results/paper
+# The paper's own analysis, with IMRPhenomPv2 and all 15 parameters: `make paper-precessing`.
+outdir: ../results/paper-precessing
 seed: 1909
 detectors: [H1, L1]
 data:
   source: simulation # Table I, by default
 candidates:
-  - { name: quasi-coherent glitch, kind: quasi_coherent_glitch, snr: 50 }
-context: { count: 2000 }
-evidence: { likelihood: full, approximant: IMRPhenomPv2, sampler: dynesty, live_points: 1000 }
+  - {name: quasi-coherent glitch, kind: quasi_coherent_glitch, snr: 50}
+context: {count: 400}  # The paper has 2,000, which take about eight core-hours.
+evidence: {approximant: IMRPhenomPv2, sampler: importance, target_error: 0.2, segments_per_job: 20}

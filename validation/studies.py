@@ -18,6 +18,8 @@ STUDIES: dict[str, Callable[..., Finding]] = {
     "figure1": toy.toy_model,
     "figure2": paper.convergence,
     "figure3": paper.quasi_coherent_glitch,
+    "figure2-precessing": paper.convergence,
+    "figure3-precessing": paper.quasi_coherent_glitch,
     "paper-coverage": coverage.coverage,
     "misfits": misfits.misfits,
     "calibration": calibration.calibration,

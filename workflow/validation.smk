@@ -1,4 +1,4 @@
-# Studies of finished simulated runs. `make paper` and `make validate` make the runs first.
+# Studies of finished simulated runs. The Makefile's targets make the runs first.
 
 import os
 import sys
@@ -25,6 +25,10 @@ PAPER = {
     "figure3": ["paper"],
     "paper-coverage": ["paper"],
 }
+PRECESSING = {
+    "figure2-precessing": ["paper-precessing"],
+    "figure3-precessing": ["paper-precessing"],
+}
 VALIDATION = {
     "calibration": ["validation/calibration"],
     "coverage": ["validation/calibration"],
@@ -33,6 +37,7 @@ VALIDATION = {
     "noise": ["validation/noise"],
     "families": ["validation/families"],
 }
+RUNS = PAPER | PRECESSING | VALIDATION
 
 
 workdir: config.get("results", str(ROOT / "results"))
@@ -53,6 +58,13 @@ rule paper:
         "{params.command:q} {input.numbers:q} 2>&1 | tee {log:q}"
 
 
+use rule paper as precessing with:
+    input:
+        numbers=expand("figures/{study}.json", study=PRECESSING),
+    log:
+        "figures/logs/precessing.log",
+
+
 use rule paper as validate with:
     input:
         numbers=expand("figures/{study}.json", study=VALIDATION),
@@ -63,7 +75,7 @@ use rule paper as validate with:
 rule study:
     """Compare a run with its truths."""
     input:
-        runs=lambda wildcards: [f"{run}/odds.json" for run in (PAPER | VALIDATION)[wildcards.study]],
+        runs=lambda wildcards: [f"{run}/odds.json" for run in RUNS[wildcards.study]],
     output:
         figure="figures/{study}.png",
         numbers="figures/{study}.json",

@@ -13,7 +13,7 @@ from evidences.precessing_problems import (
 )
 from evidences.problems import reference_priors, simulated
 from scipy.special import logsumexp
-from scipy.stats import qmc
+from scipy.stats import norm, qmc
 
 import gwodds
 from gwodds.evidences.interferometers import tuned_inputs
@@ -22,7 +22,9 @@ from gwodds.evidences.precessing.engine import coherent_score
 from gwodds.evidences.precessing.gaussian_mixtures import UNIFORMS, CubeProposal, fit_mixture
 from gwodds.evidences.precessing.kernels.coherent_score import SHIFTS
 from gwodds.evidences.precessing.parameters import MODES, PARAMETERS
+from gwodds.evidences.precessing.screening import screen
 from gwodds.evidences.tuned.prior_checks import check_priors, tuned_waveforms
+from gwodds.evidences.tuned.prior_tables import QUANTILES
 from gwodds.model.hypotheses import SIGNAL, parse_hypothesis
 from gwodds.sampling_weights import relative_error
 
@@ -178,6 +180,44 @@ def test_a_proposals_density_is_that_of_its_draws(changes):
     )
     assert values.mean() == pytest.approx(1, abs=3.5 * values.std() / np.sqrt(len(values)))
     assert values.std() < 3
+
+
+@pytest.mark.parametrize("misled", [False, True])
+def test_screening_gains_on_a_ridge_and_a_wrong_surrogate_adds_no_bias(misled):
+    """The likelihood is a Gaussian about a curve in two of the cube's axes, with integral 1."""
+    cube = PriorCube(
+        check_priors(with_tumbling_spins(reference_priors()), tuned_waveforms("signal", XPHM))
+    )
+    rng, count, width = np.random.default_rng(2), 4000, 0.01
+
+    def ln_likelihood(points):
+        return norm.logpdf(points[:, 0], 0.3 + 0.4 * points[:, 1] ** 2, width)
+
+    tried = rng.random((2000, DIMENSIONS))
+    even = np.full(len(tried), 1 / len(tried))
+    proposal = CubeProposal([fit_mixture(Chart(cube), tried, even, 1, np.ones(DIMENSIONS))], [0.5])
+    screened = screen(proposal, tried, ln_likelihood(1 - tried if misled else tried), 1.0, 700, rng)
+    squares = []
+    for each in (proposal, screened):
+        points = each.draw(count, rng)
+        weights = np.exp(ln_likelihood(points)) / each.density(points) / count
+        squares.append(np.sum(weights**2))
+        assert len(points) == pytest.approx(count, rel=0.2)
+        assert weights.sum() == pytest.approx(1, abs=3.5 * np.sqrt(squares[-1]))
+    assert squares[1] < (5 if misled else 0.25) * squares[0]
+
+
+def test_the_cube_interpolates_each_priors_quantiles():
+    quantiles = check_priors(
+        with_tumbling_spins(reference_priors()), tuned_waveforms("signal", XPHM)
+    )
+    rng = np.random.default_rng(3)
+    tails = 10 ** rng.uniform(-14, 0, (500, DIMENSIONS))
+    points = np.vstack([tails, 1 - tails, np.outer([0, 1, -1e-17, 1 + 1e-15], np.ones(DIMENSIONS))])
+    for name, axis, found in zip(
+        PARAMETERS, points.T, PriorCube(quantiles).parameters(points).T, strict=True
+    ):
+        np.testing.assert_allclose(found, np.interp(axis, QUANTILES, quantiles[name]), atol=1e-9)
 
 
 def test_a_constraint_that_cuts_is_normalised_as_in_bilby():

@@ -47,6 +47,16 @@ def test_a_new_algorithm_renames_its_files_and_those_made_from_them(
     assert after.key != plan.key
 
 
+def test_a_new_precessing_sampler_keeps_an_aligned_context(tmp_path, monkeypatch):
+    folder = Folder(tmp_path).write(SMALL)
+    before = folder.edit(evidence={"candidate_approximant": "IMRPhenomXPHM"}).plan()
+    monkeypatch.setitem(ALGORITHM_VERSIONS, "precessing", ALGORITHM_VERSIONS["precessing"] + 1)
+    after = folder.plan()
+    renamed = {kind.split()[0] for path, kind in after.stages.items() if path not in before.stages}
+    assert renamed == {"evidence", "odds", "checks"}
+    assert after.context == before.context
+
+
 def test_an_excluded_time_may_have_trailing_zeros(tmp_path):
     folder = new_project(tmp_path, settings_of("files") | {"model": "paper"})
     plan, (context, *_) = make_plan(read_settings([folder.config]))

@@ -46,7 +46,7 @@ def test_the_shipped_configs_write_where_the_studies_read(tmp_path):
 def test_the_papers_configs_hold_table_i(name):
     config = read_settings([ROOT / "config" / f"{name}.yaml"]).validated()
     table = config.data.simulation
-    assert config.outdir.resolve() == ROOT / "results" / "paper"
+    assert config.outdir.resolve() == ROOT / "results" / name
     assert table.overlap and table.signal.fraction == 0.001
     assert [table.glitch_fraction("glitch", each) for each in config.detectors] == [0.6, 0.4]
     assert table.power_laws("glitch", "L1") == {"luminosity_distance": 0, "chirp_mass": 2}

@@ -8,12 +8,15 @@ from typing import Literal
 
 from gwodds.io.digests import digest
 
-Stage = Literal["segments", "tables", "evidences", "scan", "population", "odds", "checks"]
+Stage = Literal[
+    "segments", "tables", "evidences", "precessing", "scan", "population", "odds", "checks"
+]
 
 ALGORITHM_VERSIONS: dict[Stage, int] = {
     "segments": 1,
     "tables": 1,
     "evidences": 1,
+    "precessing": 2,  # Those evidences alone.
     "scan": 1,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "odds": 1,

@@ -18,6 +18,7 @@ from gwodds.config.population import ModelConfig, OddsConfig, PopulationConfig
 from gwodds.config.root import Config
 from gwodds.config.scanning import ScanConfig
 from gwodds.errors import InputError
+from gwodds.evidences.precessing.parameters import is_precessing
 from gwodds.io.versions import ALGORITHM_VERSIONS, stage_digest
 from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
@@ -85,6 +86,8 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
         del settings["approximant"]
     if (tables := ALGORITHM_VERSIONS["tables"]) > 1 and not config.evidence.is_full(family):
         settings["tables"] = tables
+    if is_precessing(config.evidence, family):
+        settings["precessing"] = ALGORITHM_VERSIONS["precessing"]
     parts = priors[family], sampler, settings, config.seed
     return stage_digest("evidences", *parts, *definition_digests(family))
 

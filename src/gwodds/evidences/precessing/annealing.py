@@ -2,7 +2,8 @@
 
 Each round raises the likelihood's power a little, fits a proposal to all the points so far, and
 draws more. Old and new points are weighted as one mixture, so a high weight marks a place that is
-both likely and little explored. ln B then comes from fresh draws alone, so it is unbiased in B.
+both likely and little explored. ln B then comes from fresh draws alone, at the power 1, so it is
+unbiased in B.
 """
 
 from collections.abc import Mapping
@@ -15,20 +16,25 @@ from gwodds.evidences.precessing import charts
 from gwodds.evidences.precessing.charts import DIMENSIONS, PriorCube, fit_chart
 from gwodds.evidences.precessing.extrinsic import DRAWS, CoherentScore
 from gwodds.evidences.precessing.gaussian_mixtures import (
-    UNIFORMS,
     CubeProposal,
     Mixture,
     blend,
     fit_mixture,
 )
 from gwodds.evidences.precessing.kernels.coherent_score import COLUMNS, SHIFTS
+from gwodds.evidences.precessing.screening import OFFERED, Screened, screen
 from gwodds.evidences.tuned.samplers.importance import tolerance
 from gwodds.sampling_weights import effective_size, ln_sum, normalised, relative_error
+
+Proposal = CubeProposal | Screened
 
 _FIRST_SNR = 9.0
 """The likelihood is first tempered to about this SNR, at which its peaks run into one another."""
 _GROWTH = 1.5
 """The factor by which a round raises the ceiling on the power."""
+_HIGHEST_POWER = 3.0
+"""The search goes on past the posterior, since narrow peaks that hold a fraction of B only stand
+out at a higher power."""
 _FITTED = 120
 """The effective number of points to which a proposal is fitted, at least."""
 _SETTLED = 220
@@ -38,7 +44,7 @@ _CLIPPED = 8
 _PEAK_POINTS = 100
 _ON_PEAKS, _ON_PEAKS_WHILE_CLIMBING = 0.15, 0.5
 """The share of draws that go to the highest weights."""
-_CLIMB = 1.5
+_CLIMB = 1.0
 """A rise in the best ln L that shows the search to be still climbing."""
 _TEMPERED_EFFORT = 0.5
 """A likelihood that is raised to a low power can be noisier."""
@@ -49,6 +55,10 @@ _USUAL_EFFECTIVE, _LEAST_EFFECTIVE = 200, 100
 The least is for a quiet window, or for one whose draws are very inefficient."""
 MOST_DRAWS = 30_000
 _MOST_FITTED = 2500
+_NEARLY_FULL = 0.6
+"""The power from which the likelihood gets its full effort, and draws are screened."""
+_TRAINED = 1000
+"""The fewest points that a surrogate is trained on."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +113,7 @@ class Annealer:
         self._ln_likelihood, self._coverage = np.empty(0), np.empty(0)
         self.ln_own_weights = np.empty(0)
         """Of each point, under the proposal that drew it."""
-        self._rounds: list[tuple[CubeProposal, int]] = []
+        self._rounds: list[tuple[Proposal, int]] = []
         self.failures = 0
         """The points for which LAL gave no waveform."""
         self._round = int(np.clip(45 * snr, 300, 1200))
@@ -115,6 +125,7 @@ class Annealer:
         factors = 1.5, 2 / self.power, 8 / self.power, 40 / self.power
         self._start = blend([aligned.widened(each) for each in factors], [0.4, 0.3, 0.2, 0.1])
         self.proposal = CubeProposal([self._start], [0.85])
+        self._screened: Proposal = self.proposal
         self._quiet = snr < 0.75 * _FIRST_SNR
 
     @property
@@ -122,33 +133,38 @@ class Annealer:
         """Of all points, as draws from the mixture of all proposals. They add up to about B."""
         return self._ln_likelihood - np.log(self._coverage)
 
-    def evaluate(self, uniforms: Floats) -> Floats:
-        """Try the proposal's draws for these numbers; return their weights under it alone."""
-        points, valid = self.proposal.points(uniforms)
-        valid &= self._cube.allows(points)
-        points, count = points[valid], len(uniforms)
+    def _try(self, points: Floats, proposal: Proposal, count: int) -> Floats:
+        """Score what `count` draws gave; return the weights under this proposal alone."""
         shifts = self._rng.random((len(points), SHIFTS))
         ln_likelihood, draws = self._likelihood(self._cube.parameters(points), shifts)
         self.failures += int(np.isnan(ln_likelihood).sum())
         ln_likelihood[np.isnan(ln_likelihood)] = -np.inf
         ln_likelihood -= self._cube.ln_volume
-        density = self.proposal.density(points)
+        density = proposal.density(points)
         earlier = sum(n * each.density(points) for each, n in self._rounds)
         self._coverage = np.append(
-            self._coverage + count * self.proposal.density(self.points), earlier + count * density
+            self._coverage + count * proposal.density(self.points), earlier + count * density
         )
-        if self._rounds and self._rounds[-1][0] is self.proposal:
+        if self._rounds and self._rounds[-1][0] is proposal:
             count += self._rounds.pop()[1]
-        self._rounds.append((self.proposal, count))
+        self._rounds.append((proposal, count))
         self.points, self.draws = np.vstack([self.points, points]), np.vstack([self.draws, draws])
         self._ln_likelihood = np.append(self._ln_likelihood, ln_likelihood)
+        ln_weights = ln_likelihood - np.log(density)
+        self.ln_own_weights = np.append(self.ln_own_weights, ln_weights)
+        return ln_weights
+
+    def evaluate(self, uniforms: Floats) -> Floats:
+        """Try the unscreened proposal's draws for these numbers, and return their weights."""
+        points, valid = self.proposal.points(uniforms)
+        valid &= self._cube.allows(points)
         ln_weights = np.full(len(uniforms), -np.inf)
-        ln_weights[valid] = ln_likelihood - np.log(density)
-        self.ln_own_weights = np.append(self.ln_own_weights, ln_weights[valid])
+        ln_weights[valid] = self._try(points[valid], self.proposal, len(uniforms))
         return ln_weights
 
     def _draw(self, count: int) -> Floats:
-        return self.evaluate(self._rng.random((count, UNIFORMS)))
+        points = self._screened.draw(count, self._rng)
+        return self._try(points[self._cube.allows(points)], self._screened, count)
 
     def _fitted_weights(self, power: float) -> Floats:
         ln_weights = power * self._ln_likelihood - np.log(self._coverage)
@@ -165,9 +181,10 @@ class Annealer:
             self.power *= 0.85
 
     def _on_peaks(self) -> Mixture:
-        """Gaussians on the highest weights at full power. They climb a narrow peak long before
-        tempering would reach it, and move on from it as its weights fall."""
-        rows = np.argsort(self.ln_weights)[::-1][:_PEAK_POINTS]
+        """Gaussians on the highest weights at full power, or beyond. They climb a narrow peak long
+        before tempering would reach it, and move on from it as its weights fall."""
+        ln_weights = max(self._ceiling, 1) * self._ln_likelihood - np.log(self._coverage)
+        rows = np.argsort(ln_weights)[::-1][:_PEAK_POINTS]
         points, weights = self.points[rows], np.log(len(rows) + 1) - np.log1p(np.arange(len(rows)))
         weights /= weights.sum()
         chart, along = fit_chart(self._cube, points, weights), self._rng.standard_normal(DIMENSIONS)
@@ -189,6 +206,10 @@ class Annealer:
         fitted = blend([narrow, *wide], [0.7, 0.1, 0.12, 0.08])
         mixtures = [fitted, self._on_peaks(), self._start]
         self.proposal = CubeProposal(mixtures, [0.9 - on_peaks, on_peaks, 0.07])
+        self._screened = self.proposal
+        if self.power > _NEARLY_FULL and np.isfinite(self._ln_likelihood).sum() >= _TRAINED:
+            tried, steps = (self.points, self._ln_likelihood), min(self._round, 700)
+            self._screened = screen(self.proposal, *tried, self._ceiling, steps, self._rng)
 
     def _thinned(self, weights: Floats) -> tuple[Floats, Floats]:
         """Few enough points to fit quickly: the light ones are kept by chance, and made heavier."""
@@ -206,24 +227,27 @@ class Annealer:
             self._quiet = False
         at_full_power, since_climbing, best = 0, 0, -np.inf
         for _ in range(rounds):
-            self._likelihood.effort = 1.0 if self.power > 0.6 else _TEMPERED_EFFORT
-            self._draw(self._round)
+            self._likelihood.effort = 1.0 if self.power > _NEARLY_FULL else _TEMPERED_EFFORT
+            self._draw(self._round if self._screened is self.proposal else self._round * 2 // 3)
             if not np.isfinite(self._ln_likelihood).any():
                 continue
             self._raise_power()
-            self.refit(_ON_PEAKS if self.power == 1 else _ON_PEAKS_WHILE_CLIMBING)
-            self._ceiling = min(self._ceiling * _GROWTH, 1.0)
-            at_full_power = at_full_power + 1 if self.power == 1 else 0
+            at_full_power = at_full_power + 1 if self.power >= 1 else 0
             since_climbing += 1
             if (top := np.sort(self._ln_likelihood)[-3:].mean()) > best + _CLIMB:
                 since_climbing, best = 0, top
             size = effective_size(self._fitted_weights(1.0))
-            if at_full_power > 1 and since_climbing > 2 and size > _SETTLED:
+            if at_full_power > 2 and since_climbing > 2 and size > _SETTLED:
                 break
+            self.refit(_ON_PEAKS_WHILE_CLIMBING)
+            self._ceiling = min(self._ceiling * _GROWTH, _HIGHEST_POWER)
         self._likelihood.effort = 1.0
+        self.power = self._ceiling = min(self.power, 1.0)
+        if np.isfinite(self._ln_likelihood).any():
+            self.refit(_ON_PEAKS)
         return at_full_power > 0 and since_climbing > 1
 
-    def variance(self, proposal: CubeProposal, ln_value: float) -> float:
+    def variance(self, proposal: Proposal, ln_value: float) -> float:
         """Of one weight under `proposal`, relative to exp(`ln_value`)², from all points so far.
 
         Earlier proposals were wider, so their points show a tail that fresh draws may not reach.
@@ -231,33 +255,33 @@ class Annealer:
         rows = self.ln_weights > ln_value - 25
         ln_squares = 2 * self._ln_likelihood[rows] - np.log(self._coverage[rows])
         ln_mean = ln_sum(ln_squares - np.log(proposal.density(self.points[rows])))
-        return max(float(np.expm1(min(ln_mean - 2 * ln_value, 50))), 0.0)
+        fixed = 1 / OFFERED if isinstance(proposal, Screened) else 1.0
+        return max(float(np.exp(min(ln_mean - 2 * ln_value, 50))) - fixed, 0.0)
 
     def integrate(self, target: float, most: int) -> Estimate:
         """Importance sampling, until the error meets its target or `most` draws are made.
 
         A batch's proposal and size depend on earlier batches alone, so each batch is unbiased.
         """
-        batches: list[tuple[CubeProposal, int]] = []
-        ln_weights, ln_value = np.empty(0), ln_sum(self.ln_weights)
-        variance, first = self.variance(self.proposal, ln_value), len(self.points)
+        batches: list[tuple[Proposal, int]] = []
+        ln_weights, ln_value, total = np.empty(0), ln_sum(self.ln_weights), 0
+        variance, first = self.variance(self._screened, ln_value), len(self.points)
         least = _LEAST_EFFECTIVE if self._quiet else _USUAL_EFFECTIVE
         while True:
-            least = min(least, _LEAST_EFFECTIVE) if len(ln_weights) > 3 * self._round else least
+            least = min(least, _LEAST_EFFECTIVE) if total > 3 * self._round else least
             allowed = tolerance(target, ln_value, 0.0)
             needed = 1.15 * max(variance / allowed**2, (1 + variance) * least)
-            count = np.clip(
-                needed - len(ln_weights), 160, max(2 * self._round, len(ln_weights) / 2)
-            )
-            count = int(min(count, most - len(ln_weights)))
-            batches.append((self.proposal, count))
+            count = np.clip(needed - total, 160, max(2 * self._round, total / 2))
+            count = int(min(count, most - total))
+            batches.append((self._screened, count))
             ln_weights = np.append(ln_weights, self._draw(count))
-            total = len(ln_weights)
+            total += count
             ln_value = ln_sum(ln_weights) - np.log(total)
             if not np.isfinite(ln_value):
                 return Estimate(ln_value, np.inf, allowed, first)
             pooled = sum(n * self.variance(each, ln_value) for each, n in batches) / total
-            variance = max(pooled, total * relative_error(ln_weights, total) ** 2)
+            offered = sum(n * (OFFERED if isinstance(b, Screened) else 1) for b, n in batches)
+            variance = max(pooled, total * relative_error(ln_weights, offered) ** 2)
             error = float(np.sqrt(variance / total))
             if total >= most or (error <= allowed and total > (1 + variance) * least):
                 return Estimate(float(ln_value), error, allowed, first)

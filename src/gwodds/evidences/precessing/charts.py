@@ -37,7 +37,8 @@ class PriorCube:
                 **isotropic,
                 **quantiles,
             }
-        self._quantiles = [quantiles[name] for name in PARAMETERS]
+        self._quantiles = np.array([quantiles[name] for name in PARAMETERS], float)
+        self._slopes = np.pad(np.diff(self._quantiles) / np.diff(QUANTILES), ((0, 0), (0, 1)))
         sizes, tilts = self._quantiles[SIZE], self._quantiles[TILT]
         self.largest_spin = float(sizes[-1])
         self.tumbling = bool(sizes[0] < 0.1 * sizes[-1] and tilts[-1] - tilts[0] > 3)
@@ -70,8 +71,12 @@ class PriorCube:
         return (low <= chirp_mass) & (chirp_mass <= high)
 
     def parameters(self, points: Floats) -> Floats:
-        pairs = zip(points.T, self._quantiles, strict=True)
-        return np.column_stack([np.interp(axis, QUANTILES, values) for axis, values in pairs])
+        """As np.interp would give them, without its search: QUANTILES are even in this angle."""
+        axes, last = np.clip(points.T, 0, 1, order="C"), len(QUANTILES) - 1
+        cells = (np.arcsin(np.sqrt(axes)) * (2 * last / np.pi)).astype(np.intp)
+        within = axes - QUANTILES.take(cells)
+        cells += len(QUANTILES) * np.arange(DIMENSIONS)[:, None]
+        return np.asarray(self._quantiles.take(cells) + within * self._slopes.take(cells)).T
 
     def named(self, parameters: Floats) -> dict[str, Floats]:
         """The columns of `parameters` under the names of the prior."""
@@ -171,6 +176,21 @@ class Chart:
         orbits = Orbits.of(self.cube.parameters(points))
         points[:, PHI_JL] = (points[:, PHI_JL] - self._turned(points, orbits)) % 1
         return points, valid & np.all((points > _EDGE) & (points < 1 - _EDGE), axis=1)
+
+    def features(self, points: Floats) -> Floats:
+        """Quantities in which the likelihood is smooth: no circle is cut, and no end stretched."""
+        coordinates, sides, _ = self.coordinates(points)
+        parameters = self.cube.parameters(points)
+        orbits, theta = Orbits.of(parameters), parameters[:, THETA]
+        first, second = (parameters[:, i] * np.sin(parameters[:, i + 1]) for i in (SIZE, SIZE + 2))
+        turns = (points[:, PHI_JL] + each for each in (self._turned(points, orbits), sides / 2))
+        planar = [np.sin(theta) * np.exp(2j * np.pi * each) for each in turns]
+        planar.append(second * np.exp(1j * parameters[:, PHI_12]))
+        masses = coordinates[:, [MASS, TILT]], np.log(parameters[:, [MASS, RATIO]])
+        spins = orbits.effective_spin, orbits.along, orbits.across, first
+        return np.column_stack(
+            [*masses, *spins, abs(np.cos(theta)), sides, *np.real(planar), *np.imag(planar)]
+        )
 
     @property
     def prior_widths(self) -> Floats:

@@ -16,6 +16,13 @@ _CHIRP = [MASS, RATIO, TILT]
 _PSEUDO_POINTS = 14.0
 """How strongly a component's shape is drawn to that of the whole, outside the chirp's axes."""
 _ITERATIONS = 10
+_ROWS, _COLUMNS = np.triu_indices(DIMENSIONS + 1)
+
+
+def _monomials(coordinates: Floats, sides: Booleans) -> Floats:
+    """The products of each pair among the coordinates and 1, and last the side, by point."""
+    factors = np.vstack([coordinates.T, np.ones(len(sides))])
+    return np.vstack([*(factors[i] * factors[i:] for i in range(len(factors))), sides])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +40,20 @@ class Mixture:
         return np.linalg.cholesky(self.covariances)
 
     @cached_property
-    def _whiteners(self) -> Floats:
-        return np.linalg.inv(self._roots)
+    def _polynomials(self) -> Floats:
+        """Each component's ln density, as coefficients of `_monomials` about the first mean."""
+        whiteners = np.linalg.inv(self._roots)
+        offsets = np.einsum("kij,kj->ki", whiteners, self.means[0] - self.means)
+        affine = np.concatenate([whiteners, offsets[:, :, None]], axis=2)
+        forms = np.einsum("kij,kil->kjl", affine, affine)[:, _ROWS, _COLUMNS]
+        forms *= np.where(_ROWS == _COLUMNS, -0.5, -1)
+        heights = np.log(np.einsum("kii->ki", whiteners) / np.sqrt(2 * np.pi)).sum(axis=1)
+        forms[:, -1] += heights + np.log(self.shares * (1 - self.face_off))
+        return np.column_stack([forms, np.log(self.face_off / (1 - self.face_off))])
 
     def ln_terms(self, coordinates: Floats, sides: Booleans) -> Floats:
         """Each component's part of the density in the chart, by component and point."""
-        heights = np.log(np.einsum("kii->ki", self._whiteners) / np.sqrt(2 * np.pi)).sum(axis=1)
-        chances = np.log(np.column_stack([1 - self.face_off, self.face_off]))
-        terms = (chances + (heights + np.log(self.shares))[:, None])[:, sides.astype(int)]
-        for row, mean, whitener in zip(terms, self.means, self._whiteners, strict=True):
-            white = (coordinates - mean) @ whitener.T
-            row -= np.einsum("ni,ni->n", white, white) / 2
-        return terms
+        return self._polynomials @ _monomials(coordinates - self.means[0], sides)
 
     def density(self, points: Floats) -> Floats:
         coordinates, sides, ln_jacobian = self.chart.coordinates(points)
@@ -112,6 +121,11 @@ class CubeProposal:
             rows = chosen == index
             points[rows], valid[rows] = mixture.points(np.c_[rest[rows], uniforms[rows, 1:]])
         return points, valid
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Those of `count` draws that are in the cube."""
+        points, valid = self.points(rng.random((count, UNIFORMS)))
+        return points[valid]
 
 
 def _moments(coordinates: Floats, weights: Floats) -> tuple[Floats, Floats]:
