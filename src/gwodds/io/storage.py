@@ -95,14 +95,21 @@ class _PatientFile(io.FileIO):
 
 
 @contextmanager
-def create_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
-    """Write an HDF5 file atomically, marked with its kind, format and software versions."""
-    # The 1.10 layout checksums its own metadata.
+def atomic_hdf5(path: Path, **options: Any) -> Iterator[h5py.File]:
+    """Write an HDF5 file of any layout atomically. `options` are h5py's."""
     with (
         atomic_path(path) as temporary,
         _PatientFile(temporary, "w+") as raw,
-        h5py.File(raw, "w", libver=("v110", "v110")) as file,
+        h5py.File(raw, "w", **options) as file,
     ):
+        yield file
+
+
+@contextmanager
+def create_hdf5(path: Path, kind: str, format_version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
+    """Write an HDF5 file atomically, marked with its kind, format and software versions."""
+    # The 1.10 layout checksums its own metadata.
+    with atomic_hdf5(path, libver=("v110", "v110")) as file:
         file.attrs.update(kind=kind, format_version=format_version, versions=json.dumps(versions()))
         yield file
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import h5py
 import numpy as np
 from scipy import fft
 
@@ -13,7 +12,7 @@ from gwodds.config.data import SegmentsConfig
 from gwodds.config.evidence import EvidenceConfig
 from gwodds.errors import InputError
 from gwodds.io.digests import derive_seed
-from gwodds.io.storage import atomic_path
+from gwodds.io.storage import atomic_hdf5
 from gwodds.model.families import BINARY
 from gwodds.model.priors import REAL_DATA
 from gwodds.segments.conditioning.curves import design_curve
@@ -101,7 +100,7 @@ def write_gwosc_file(
         ("simple/DQ", QUALITY_BITS, quality),
         ("injections/Inj", INJECTION_BITS, injections),
     )
-    with atomic_path(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
+    with atomic_hdf5(path) as file:
 
         def put(name: str, values: np.ndarray, step: float) -> None:
             timing = {"Xstart": start, "Xspacing": step, "Xunits": "second", "Yunits": ""}
