@@ -17,7 +17,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 def test_the_conda_environment_lists_what_the_jobs_need():
     environment = yaml.safe_load((ROOT / "envs" / "gwodds.yaml").read_text())["dependencies"]
     needed = [each for each in PROJECT["dependencies"] if not each.startswith("snakemake")]
-    assert environment == [f"python{PROJECT['requires-python']}", "pip", {"pip": needed}]
+    assert environment[0].startswith(f"python{PROJECT['requires-python']},<")
+    assert environment[1:] == ["pip", {"pip": needed}]
 
 
 def pinned(file, *extras):
