@@ -36,6 +36,7 @@ def summary(listed):
             each.label,
             round(each.gps, 6),
             each.chirp_mass and round(each.chirp_mass, 3),
+            each.detectors,
         )
         for each in listed.candidates
     ]
@@ -64,61 +65,62 @@ ALERT = {
     "time_created": "2015-09-14T09:53:51Z",
     "event": {"time": "2015-09-14T09:50:45.420Z", "instruments": ["L1", "H1"], "far": 1e-14},
 }
+HL, HLV = ("H1", "L1"), ("H1", "L1", "V1")
 LISTS = {
-    "event": (EVENT, ("G1", GPS, 31.2)),
-    "event without gpstime": (EVENT | {"gpstime": None}, ("G1", GPS, 31.2)),
-    "event in UTF-16": (json.dumps(EVENT, indent=1).encode("utf-16"), ("G1", GPS, 31.2)),
-    "event in an alert": ({"alert_type": "new", "object": EVENT}, ("G1", GPS, 31.2)),
-    "list of events": ([EVENT], ("G1", GPS, 31.2)),
-    "page of superevents": ({"superevents": [SUPEREVENT]}, ("S150914a", GPS, None)),
-    "superevent": (SUPEREVENT | {"preferred_event_data": EVENT}, ("S150914a", GPS, 31.2)),
-    "public alert": (ALERT, ("S150914a", GPS, None)),
+    "event": (EVENT, ("G1", GPS, 31.2, HLV)),
+    "event without gpstime": (EVENT | {"gpstime": None}, ("G1", GPS, 31.2, HLV)),
+    "event in UTF-16": (json.dumps(EVENT, indent=1).encode("utf-16"), ("G1", GPS, 31.2, HLV)),
+    "event in an alert": ({"alert_type": "new", "object": EVENT}, ("G1", GPS, 31.2, HLV)),
+    "list of events": ([EVENT], ("G1", GPS, 31.2, HLV)),
+    "page of superevents": ({"superevents": [SUPEREVENT]}, ("S150914a", GPS, None, None)),
+    "superevent": (SUPEREVENT | {"preferred_event_data": EVENT}, ("S150914a", GPS, 31.2, HLV)),
+    "public alert": (ALERT, ("S150914a", GPS, None, HL)),
     "table of superevents": (
         "superevent_id,preferred_event,t_start,t_0,t_end,far,created\n"
         f"S150914a,G1,{GPS - 1},{GPS},{GPS + 1},1e-14,2015-09-14 09:53:51 UTC\n",
-        ("S150914a", GPS, None),
+        ("S150914a", GPS, None, None),
     ),
     "table of alerts": (
         'Event ID,UTC\nS150914a,"Sept. 14, 2015 09:50:45.42 UTC"\n',
-        ("S150914a", GPS, None),
+        ("S150914a", GPS, None, None),
     ),
     "table of events": (
         f"#graceid\tlabels\tinstruments\tgpstime\tcreated\nG1\t\tH1,L1\t{GPS}\t09:53:51\n",
-        ("G1", GPS, None),
+        ("G1", GPS, None, HL),
     ),
     "4-OGC": (
         "# Number, Name, GpsTime, Obs, Triggered, Pastro, SNR_V, M1_template, M1_template\n"
         f"1  150914_095045  {GPS}  HLV  HL  1.0  -1.0 40.0 40.0\n",
-        ("150914_095045", GPS, round(40 * EQUAL_MASSES, 3)),
+        ("150914_095045", GPS, round(40 * EQUAL_MASSES, 3), HLV),
     ),
     "Gravity Spy": (
         "event_time,ifo,peak_time,peak_time_ns,start_time,event_id,gravityspy_id,ml_label,label\n"
         f"{GPS},H1,{int(GPS)},420000000,{int(GPS) - 1},7,zWq1,Blip,Blip\n",
-        ("zWq1", GPS, None),
+        ("zWq1", GPS, None, None),
     ),
     "Gravity Spy's training set": (
         f"ifo,peak_time,peak_time_ns,start_time,id,label\nL1,{int(GPS)},420000000,{int(GPS)},x9,Blip\n",
-        ("x9", GPS, None),
+        ("x9", GPS, None, None),
     ),
     "one time in two units": (
         f"name,Time (UTC),Time (GPS)\na,2015-09-14 09:50:45,{GPS}\n",
-        ("a", GPS, None),
+        ("a", GPS, None, None),
     ),
     "a coarse time beside a fine one": (
         f"name,utc,tc,time\na,2015-09-14 09:50:45,{GPS},3 h\n",
-        ("a", GPS, None),
+        ("a", GPS, None, None),
     ),
     "times by detector": (
         f"name,H1_end_time,L1_end_time,V1_end_time\na,{GPS + 0.004},{GPS - 0.004},-1\n",
-        ("a", GPS, None),
+        ("a", GPS, None, None),
     ),
-    "repeated columns": (f"name,gps,mchirp,mchirp\na,{GPS},5,9\n", ("a", GPS, None)),
-    "source frame": (f"name,gps,Chirp mass (source)\na,{GPS},20\n", ("a", GPS, None)),
+    "repeated columns": (f"name,gps,mchirp,mchirp\na,{GPS},5,9\n", ("a", GPS, None, None)),
+    "source frame": (f"name,gps,Chirp mass (source)\na,{GPS},20\n", ("a", GPS, None, None)),
     "source frame and redshift": (
         f"name,gps,chirp_mass_source,redshift,detectors\na,{GPS},20,0.5,two\n",
-        ("a", GPS, 30),
+        ("a", GPS, 30, None),
     ),
-    "gzipped": (gzip.compress(f"name,gps\na,{GPS}\n".encode()), ("a", GPS, None)),
+    "gzipped": (gzip.compress(f"name,gps\na,{GPS}\n".encode()), ("a", GPS, None, None)),
 }
 
 
@@ -211,7 +213,7 @@ def coinc_document():
 @pytest.mark.parametrize("name", ["coinc.xml", "coinc.xml.gz"])
 def test_coinc_xml(project, name):
     utils.write_filename(coinc_document(), str(project.folder / name))
-    assert summary(read(project, name=name)) == [(str(GPS), GPS, 31.2)]
+    assert summary(read(project, name=name)) == [(str(GPS), GPS, 31.2, HLV)]
 
 
 def test_coinc_xml_of_the_first_observing_runs(project):
@@ -225,7 +227,7 @@ def test_coinc_xml_of_the_first_observing_runs(project):
     <Stream Delimiter="," Type="Local" Name="coinc_inspiral:table">
     "coinc_event:coinc_event_id:0",{int(GPS)},420000000,31.2
     </Stream></Table></LIGO_LW>"""
-    assert summary(read(project, text)) == [(str(GPS), GPS, 31.2)]
+    assert summary(read(project, text)) == [(str(GPS), GPS, 31.2, None)]
 
 
 def write_hdf5(project, datasets):
@@ -274,9 +276,9 @@ def test_layouts_of_hdf5(project, datasets):
 
 def test_pycbc_lives_one_coincidence(project):
     own = {"end_time": GPS, "mass1": 10.0, "mass2": 10.0}
-    coincidence = {f"foreground/{name}/{key}": own[key] for name in ("H1", "L1") for key in own}
+    coincidence = {f"foreground/{name}/{key}": own[key] for name in HL for key in own}
     write_hdf5(project, {"H1/end_time": TIMES, "foreground/ifar": 3.0, **coincidence})
-    assert summary(read(project)) == [(str(GPS), GPS, round(10 * EQUAL_MASSES, 3))]
+    assert summary(read(project)) == [(str(GPS), GPS, round(10 * EQUAL_MASSES, 3), None)]
 
 
 @pytest.mark.parametrize(

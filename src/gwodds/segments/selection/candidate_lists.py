@@ -35,6 +35,8 @@ class Candidate:
     gps: float
     chirp_mass: float | None = None
     """In the detector frame, in solar masses, where the list gives it."""
+    detectors: tuple[str, ...] | None = None
+    """The detectors that were observing, where the list gives them."""
     event: Event | None = None
     """What GWOSC says of it, if it was given by a catalogued event's name."""
 
@@ -116,7 +118,7 @@ class _Reader:
             found = look_up_event(event, download_folder(self._config), online=self._online)
             if found.warning:
                 self.warnings[found.warning] = None
-            return Candidate(name or event, found.gps, event=found), None
+            return Candidate(name or event, found.gps, None, found.detectors, found), None
         if not time:
             raise ValueError("it has no time, and its name is not an event's, like GW150914")
         written = parse_time(time) if isinstance(time, str) else time
@@ -196,7 +198,8 @@ class _Reader:
             hint = "" if has_times else f"; expected a column {EXPECTED_TIME}"
             where = column or name_column or table.columns[0]
             raise table.error(row, where, f"{error}{hint}") from None
-        candidate = replace(candidate, chirp_mass=columns.chirp_mass(row))
+        detectors = columns.detectors(row) or candidate.detectors
+        candidate = replace(candidate, chirp_mass=columns.chirp_mass(row), detectors=detectors)
         return column, candidate, written, competitor
 
     def _time(

@@ -10,6 +10,7 @@ from itertools import islice
 from gwodds.io.delimited import Row, Table
 from gwodds.io.gps import Time, parse_time
 from gwodds.io.numbers import plain_number
+from gwodds.model.hypotheses import DETECTORS
 
 PLAIN_GPS_COLUMNS = (
     *("gps", "gps_time", "gpstime", "time_gps", "geocent_time", "trigger_time", "event_time"),
@@ -40,11 +41,13 @@ _MASS_COLUMNS = (
     ("m1_template", "m2_template"),
     ("m1_template_1", "m1_template_2"),  # 4-OGC's header has the first name twice.
 )
+_DETECTOR_COLUMNS = ("instruments", "detectors", "obs")
+"""Not `ifos`, which searches fill with the detectors that triggered."""
 _RANKINGS = {"far": -1, "combined_far": -1, "ifar": 1, "ifar_exc": 1, "ifar_exclusive": 1}
 _RANKINGS |= {"stat": 1, "network_snr": 1, "network_matched_filter_snr": 1, "snr": 1}
 """The sign with which each column grows with a trigger's significance, in order of preference."""
 _OTHER_COLUMNS = {
-    *_NAME_COLUMNS, *_ID_COLUMNS, *_CHIRP_MASS_COLUMNS, *_RANKINGS,
+    *_NAME_COLUMNS, *_ID_COLUMNS, *_CHIRP_MASS_COLUMNS, *_DETECTOR_COLUMNS, *_RANKINGS,
     *(name for pair in _MASS_COLUMNS for name in pair),
 }  # fmt: skip
 
@@ -149,6 +152,14 @@ class TriggerColumns:
                 return (one * other) ** 0.6 / (one + other) ** 0.2
         source, redshift = (self._positive(row, key) for key in ("chirp_mass_source", "redshift"))
         return source * (1 + redshift) if source and redshift else None
+
+    def detectors(self, row: Row) -> tuple[str, ...] | None:
+        """From H1,L1 or H1L1 or HL. Anything else says nothing."""
+        text = next(filter(None, map(row.cells.get, _DETECTOR_COLUMNS)), "")
+        letters = re.sub(r"[\W_]", "", text.upper())
+        if not re.fullmatch(r"([GHKLV]1?)+", letters):
+            return None
+        return tuple(name for name in DETECTORS if name[0] in letters) or None
 
     def significance(self, row: Row) -> list[float]:
         """Sorts the most significant row first, and one without a value last."""
