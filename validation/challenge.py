@@ -76,7 +76,7 @@ def _calibration(challenge: Challenge, arguments: list[str]) -> Numbers:
 
 
 def calibration(arguments: list[str]) -> Numbers:
-    return _calibration(Challenge(102, hours=6, glitchiness=5), arguments)
+    return _calibration(Challenge(111, hours=6, glitchiness=5), arguments)
 
 
 def real_noise(arguments: list[str]) -> Numbers:

@@ -70,7 +70,7 @@ def stretch(seconds, seed, transients=()):
         GRID,
         series,
         {name: each[GRID.in_band] for name, each in WHITENING.items()},
-        dict.fromkeys(DETECTORS, np.ones(seconds)),
+        {name: np.ones(seconds) for name in DETECTORS},
         dict.fromkeys(DETECTORS, NoiseDiagnostics(1, 0, 1)),
     )
     for start, white in transients:

@@ -1,5 +1,7 @@
 """A scan counts each transient once, keeps signals beside glitches, and accounts for the rest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scan.stretches import (
@@ -63,6 +65,21 @@ def test_each_transient_is_one_row_of_its_own_kind():
     assert [signal_lead(found) > 8 for _, found in rows] == [True, False, False, True]
     assert [leader(found) for _, found in rows] == ["signal", "blip-H1", "scattering-L1", "signal"]
     assert result.lost_seconds == 0
+
+
+def test_subtracted_glitches_do_not_raise_the_noise_level():
+    arches = [transient("scattering", ARCH, time, 11, ["L1"]) for time in np.arange(14.5, 50, 4)]
+    clean, glitchy = (replace(stretch(56, 3, each), drifts=True) for each in ((), arches))
+    for each in (clean, glitchy):
+        each.measure_level("L1")
+
+    def excess():
+        return np.mean(glitchy.levels["L1"][14:50] / clean.levels["L1"][14:50]) - 1
+
+    before = excess()
+    scan(glitchy)
+    assert before > 0.01
+    assert abs(excess()) < before / 3
 
 
 @pytest.mark.parametrize("lag", [-0.08, 0.03, 0.6])

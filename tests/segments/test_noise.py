@@ -51,6 +51,26 @@ def test_few_averages_do_not_inflate_the_snr():
     assert stats.chi2(2).sf(np.sum(np.square(deviations))) > 0.01
 
 
+def test_arches_that_are_not_loud_stay_out_of_the_psd():
+    grid, lag = Grid.of(SegmentsConfig(), 4), TIMES[:16384:4] - 2
+    arch = np.sin(2 * 35 * 4 * np.sin(np.pi * lag / 4)) * np.cos(np.pi * lag / 4)
+    arch *= 12 / np.linalg.norm(
+        np.fft.rfft(arch) / 1024 * grid.whitening(DESIGN.at(grid.frequencies))
+    )
+    noise, arches = design_noise("H1", 0, 256, 0, 1024), np.zeros((16, 4, 4096))
+    arches[:, 1] = arch
+
+    def power(strain, **options):
+        stretches = np.lib.stride_tricks.sliding_window_view(strain, 4096)[::2048]
+        curve = model_noise(stretches, grid, None, correct_drift=False, **options).curve
+        return np.mean(curve.at(band := np.arange(28, 37, 0.25)) / DESIGN.at(band))
+
+    clean = power(noise)
+    assert power(noise + arches.ravel()) > 1.2 * clean
+    assert power(noise + arches.ravel(), without_arches=True) == pytest.approx(clean, rel=0.05)
+    assert power(noise, without_arches=True) == pytest.approx(clean, rel=0.01)
+
+
 def test_conditioning_keeps_a_signals_snr_time_and_phase(project):
     time = project.start + 16.3
     truth = write_strain(project.folder, ["H1"], project.start, 32, signals=[(time, 30)])

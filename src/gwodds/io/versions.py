@@ -9,15 +9,17 @@ from typing import Literal
 from gwodds.io.digests import digest
 
 Stage = Literal[
-    "segments", "tables", "evidences", "precessing", "scan", "population", "odds", "checks"
-]
+    "segments", "tables", "evidences", "precessing", "overlaps", "scan", "population", "odds",
+    "checks",
+]  # fmt: skip
 
 ALGORITHM_VERSIONS: dict[Stage, int] = {
     "segments": 1,
     "tables": 1,
     "evidences": 1,
     "precessing": 2,  # Those evidences alone.
-    "scan": 1,  # With all that the realistic model conditions, places and subtracts.
+    "overlaps": 1,  # Those of the paper's model.
+    "scan": 2,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "odds": 1,
     "checks": 2,

@@ -95,7 +95,7 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
 def overlap_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler: str) -> str:
     """A signal with glitches is importance sampled, where the `sampler` has shown the glitches."""
     parts = (evidence_key(config, priors, each, sampler) for each in hypothesis.parts)
-    return stage_digest("scan", *parts, config.evidence.target_error)
+    return stage_digest("overlaps", *parts, config.evidence.target_error)
 
 
 def hyper_posterior_key(

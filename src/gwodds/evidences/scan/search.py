@@ -136,6 +136,7 @@ class Scan:
         self._threshold = _FLAGGED * typical
         self._ln_normalisation = self.searches.signals.ln_normalisation(self._block(0))
         self._score_loud()
+        self._follow_quiet_level()
         self._free &= inside
         self._score_quiet()
         return self._result(float(np.sum(self._lost & inside) * CELL))
@@ -287,6 +288,18 @@ class Scan:
         for name in self.stretch.detectors:
             for index in blocks:
                 self._refresh_triggers(name, index)
+
+    def _follow_quiet_level(self) -> None:
+        """An excess of 1% in the noise's variance would lower a marginal signal's B by 15%."""
+        taken = self._times[:-1][~self._free] + CELL / 2
+        for name in self.stretch.detectors:
+            gains = self.stretch.measure_level(name, taken)
+            middles = self.stretch.start + np.arange(len(gains)) + 0.5
+            for index in self._blocks:
+                self._triggers[name, index] = [
+                    replace(each, power=each.power * np.interp(each.time, middles, gains) ** 2)
+                    for each in self._triggers[name, index]
+                ]
 
     def _glitch_odds(self) -> Floats:
         odds = np.zeros(len(self._free))

@@ -19,6 +19,8 @@ from gwodds.segments.whitened import Grid, outside
 _SMOOTHING_BINS = 17
 _LINE_PROBABILITY = 1e-4
 _DRIFT_SPECTRA = 7
+_ARCH_BINS = 33
+"""8 Hz, within which an arch of scattered light has most of its power."""
 # The Hann window: its mean square; the correlation of power, summed over neighbouring bins; and
 # the same summed over half-overlapping spectra.
 _HANN_POWER = 3 / 8
@@ -37,9 +39,17 @@ class NoiseModel:
 
 
 def model_noise(
-    stretches: Floats, grid: Grid, given: NoiseCurve | None, *, correct_drift: bool
+    stretches: Floats,
+    grid: Grid,
+    given: NoiseCurve | None,
+    *,
+    correct_drift: bool,
+    without_arches: bool = False,
 ) -> NoiseModel:
-    """The PSD from rows of off-source strain, nearest to the segment first, or from `given`."""
+    """The PSD from rows of off-source strain, nearest to the segment first, or from `given`.
+
+    The paper's model leaves out short transients alone, and the realistic one arches too.
+    """
     if given and not (len(stretches) and correct_drift):
         return NoiseModel(given, 0, 0, 1.0)
     # Below this the high-pass filter, and at the Nyquist frequency the resampling, take power.
@@ -48,6 +58,8 @@ def model_noise(
     taper = np.sin(np.pi * np.arange(stretches.shape[1]) / stretches.shape[1]) ** 2
     spectra = fft.rfft(stretches * taper) * np.sqrt(2 / (grid.duration * _HANN_POWER)) / grid.rate
     power = np.abs(spectra[_quiet(spectra, kept, grid)][:, kept]) ** 2
+    if without_arches:
+        power = power[_steady(power)]
     frequencies = grid.frequencies[kept]
     if given:
         curve, expected = given, given.at(frequencies)
@@ -101,6 +113,17 @@ def _quiet(spectra: Complexes, kept: Booleans, grid: Grid) -> Booleans:
     whitening[kept] = np.sqrt(2 * _HANN_POWER / smoothed_psd(power[quieter])[0])
     peaks = np.array([loudness(spectrum * whitening, grid).max() for spectrum in spectra])
     return peaks <= max(LOUD, peaks.min())
+
+
+def _steady(power: Floats) -> Booleans:
+    """Which spectra have no band of excess power, as scattered light leaves. At least half do.
+
+    Such a glitch is too long to be loud in short sine-Gaussians.
+    """
+    ratios = ndimage.uniform_filter1d(power / smoothed_psd(power)[0], _ARCH_BINS, mode="constant")
+    count, peaks = _ARCH_BINS / _BIN_CORRELATION, ratios.max(axis=1)
+    highest = special.gammainccinv(count, _LINE_PROBABILITY) / count
+    return np.asarray(peaks <= max(highest, np.median(peaks)))
 
 
 def _drift(near: Floats, expected: Floats, weights: Floats) -> float:

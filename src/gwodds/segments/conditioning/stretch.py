@@ -6,7 +6,7 @@ level is followed through the stretch, which is the drift correction of Zackay e
 (arXiv:1908.05644).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -98,6 +98,8 @@ class Stretch:
     levels: Mapping[str, Floats]
     """The factor by which the ASD of each second exceeds that of `whitening`."""
     noise: Mapping[str, NoiseDiagnostics]
+    drifts: bool = False
+    """Whether the levels are measured, and not taken to be 1."""
 
     @property
     def detectors(self) -> tuple[str, ...]:
@@ -152,6 +154,23 @@ class Stretch:
         own, theirs = self._overlap(view.start, self.grid.duration)
         for name, white in spectra.items():
             self.series[name][own] -= fft.irfft(view.widened(white), norm="ortho")[theirs]
+
+    def measure_level(self, name: str, ignored: Sequence[float] | Floats = ()) -> Floats:
+        """Scale the series to the noise's level, and return the gain in each second.
+
+        Transients raise the level, so it is worth measuring again once they are subtracted. The GPS
+        times `ignored` then mark what is left of them.
+        """
+        series, levels = self.series[name], self.levels[name]
+        if not self.drifts:
+            return np.ones(len(levels))
+        times, middles = np.arange(len(series)) / self.grid.rate, np.arange(len(levels)) + 0.5
+        series *= np.interp(times, middles, levels)
+        response = self.psd(name, replace(self.grid, duration=len(levels)).frequencies) ** -0.5
+        found = _levels(series, response, len(levels), np.subtract(ignored, self.start))
+        series /= np.interp(times, middles, found)
+        gains, levels[:] = levels / found, found
+        return gains
 
     def psd(self, name: str, frequencies: Floats) -> Floats:
         """At a level of 1. It is infinite outside the detector's band."""
@@ -213,21 +232,22 @@ class StretchConditioner:
                 strain[MARGIN * grid.rate : -MARGIN * grid.rate],
             )
             stretches = np.lib.stride_tricks.sliding_window_view(inside, size)[:: size // 2]
-            model = model_noise(stretches, grid, self._curves.get(name), correct_drift=False)
+            given = self._curves.get(name)
+            model = model_noise(stretches, grid, given, correct_drift=False, without_arches=True)
             taps = _whitening_filter(model.curve, grid)
             response = _response(taps, replace(grid, duration=end - start))
             white = fft.rfft(strain) / grid.rate * response * np.sqrt(4 / (end - start))
             series[name] = fft.irfft(white, norm="ortho")
             series[name][: MARGIN * grid.rate] = series[name][-MARGIN * grid.rate :] = 0
             levels[name] = np.ones(end - start)
-            if self._config.data.drift_correction:
-                levels[name] = _levels(series[name], response, end - start)
-                times = np.arange(len(strain)) / grid.rate
-                series[name] /= np.interp(times, np.arange(end - start) + 0.5, levels[name])
             response = _response(taps, replace(grid, duration=self._grid.duration))
             whitening[name] = response[self._grid.in_band] * np.sqrt(4 / self._grid.duration)
             noise[name] = NoiseDiagnostics(1.0, 0.0, 1.0, model.averages, model.rejected)
-        return Stretch(float(start), self._grid, series, whitening, levels, noise)
+        drifts = self._config.data.drift_correction
+        stretch = Stretch(float(start), self._grid, series, whitening, levels, noise, drifts)
+        for name in stretch.detectors:
+            stretch.measure_level(name)
+        return stretch
 
 
 def _whitening_filter(curve: NoiseCurve, grid: Grid) -> Floats:
@@ -247,8 +267,11 @@ def _response(taps: Floats, grid: Grid) -> Floats:
     return np.maximum(fft.rfft(np.roll(padded, -len(taps) // 2)).real, 0) * grid.in_band
 
 
-def _levels(series: Floats, response: Floats, seconds: int) -> Floats:
-    """For each second, the standard deviation of an inspiral's SNR in the seconds around it."""
+def _levels(series: Floats, response: Floats, seconds: int, ignored: Floats) -> Floats:
+    """For each second, the standard deviation of an inspiral's SNR in the seconds around it.
+
+    Outliers do not count, nor do the times `ignored`, in seconds from the start.
+    """
     frequencies = np.arange(len(response)) / seconds
     weights = (response / response.max()) * np.maximum(frequencies, 1) ** (-7 / 6)
     weights /= np.linalg.norm(weights)
@@ -258,6 +281,7 @@ def _levels(series: Floats, response: Floats, seconds: int) -> Floats:
     width = _DRIFT_SECONDS * _BINS_PER_SECOND
     typical = ndimage.median_filter(power, width // 2 + 1, mode="reflect")
     counted = ~ndimage.binary_dilation(power > typical * np.exp(_OUTLIER * scatter))
+    counted[np.clip(ignored * _BINS_PER_SECOND, 0, len(counted) - 1).astype(int)] = False
     counted[: MARGIN * _BINS_PER_SECOND] = counted[-MARGIN * _BINS_PER_SECOND :] = False
     window = np.sin(np.pi * np.arange(1, width) / width) ** 2
     sums, counts = (
