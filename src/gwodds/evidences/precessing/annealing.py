@@ -71,6 +71,11 @@ class Estimate:
     """The first of the annealer's points that it rests on. All later ones count too."""
 
 
+def _offered(proposal: Proposal) -> int:
+    """The independent draws behind each one that is asked of it."""
+    return OFFERED if isinstance(proposal, Screened) else 1
+
+
 def _unit(axis: int) -> Floats:
     return np.eye(DIMENSIONS)[axis]
 
@@ -255,8 +260,7 @@ class Annealer:
         rows = self.ln_weights > ln_value - 25
         ln_squares = 2 * self._ln_likelihood[rows] - np.log(self._coverage[rows])
         ln_mean = ln_sum(ln_squares - np.log(proposal.density(self.points[rows])))
-        fixed = 1 / OFFERED if isinstance(proposal, Screened) else 1.0
-        return max(float(np.exp(min(ln_mean - 2 * ln_value, 50))) - fixed, 0.0)
+        return max(float(np.exp(min(ln_mean - 2 * ln_value, 50))) - 1 / _offered(proposal), 0.0)
 
     def integrate(self, target: float, most: int) -> Estimate:
         """Importance sampling, until the error meets its target or `most` draws are made.
@@ -280,7 +284,7 @@ class Annealer:
             if not np.isfinite(ln_value):
                 return Estimate(ln_value, np.inf, allowed, first)
             pooled = sum(n * self.variance(each, ln_value) for each, n in batches) / total
-            offered = sum(n * (OFFERED if isinstance(b, Screened) else 1) for b, n in batches)
+            offered = sum(n * _offered(each) for each, n in batches)
             variance = max(pooled, total * relative_error(ln_weights, offered) ** 2)
             error = float(np.sqrt(variance / total))
             if total >= most or (error <= allowed and total > (1 + variance) * least):

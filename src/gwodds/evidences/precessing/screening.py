@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from gwodds.arrays import Floats
-from gwodds.evidences.precessing.charts import Chart
 from gwodds.evidences.precessing.gaussian_mixtures import CubeProposal
 from gwodds.evidences.precessing.surrogate import Surrogate, fit_surrogate
 
@@ -29,7 +28,6 @@ class Screened:
     """A proposal less the draws that the surrogate turns down."""
 
     proposal: CubeProposal
-    chart: Chart
     surrogate: Surrogate
     power: float
     """Of the likelihood, in the guessed weights."""
@@ -37,7 +35,7 @@ class Screened:
     """The guessed ln weight from which every draw is kept."""
 
     def guesses(self, points: Floats, density: Floats) -> Floats:
-        return self.power * self.surrogate(self.chart.features(points)) - np.log(density)
+        return self.power * self.surrogate(_features(self.proposal, points)) - np.log(density)
 
     def _chances(self, points: Floats, density: Floats) -> Floats:
         return _chances(self.guesses(points, density) - self.level)
@@ -56,6 +54,10 @@ class Screened:
         ]
 
 
+def _features(proposal: CubeProposal, points: Floats) -> Floats:
+    return proposal.mixtures[0].chart.features(points)
+
+
 def _chances(excess: Floats) -> Floats:
     return np.maximum(np.exp(_TRUST * np.minimum(excess, 0)), _LEAST_CHANCE)
 
@@ -69,9 +71,8 @@ def screen(
     rng: np.random.Generator,
 ) -> Screened:
     """Train on the points so far for `steps`, in the chart of the proposal's first mixture."""
-    chart = proposal.mixtures[0].chart
-    surrogate = fit_surrogate(chart.features(points), ln_likelihood, steps, rng)
-    found = Screened(proposal, chart, surrogate, power)
+    surrogate = fit_surrogate(_features(proposal, points), ln_likelihood, steps, rng)
+    found = Screened(proposal, surrogate, power)
     pilot = proposal.draw(_PILOT, rng)
     guesses = found.guesses(pilot, proposal.density(pilot))
     level = brentq(
