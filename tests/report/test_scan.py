@@ -119,3 +119,8 @@ def test_the_best_events_have_pictures_unless_the_strain_is_gone(scanned, writte
     assert written[3].tags.count("img") - page.tags.count("img") == 5
     assert "Rank 5:" in written[3].text and "Rank 1:" not in page.text
     assert "strain could not be read" in page.text and "could not be read" not in written[3].text
+
+
+def test_the_intervals_of_a_scans_events_are_called_rough(written):
+    text = written[3].text
+    assert text.count("may be too narrow") == text.count("medians and 90% intervals") == 5

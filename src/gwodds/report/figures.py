@@ -21,11 +21,14 @@ def draw_odds_by_context(axes: Any, odds: CandidateOdds) -> None:
     counts, ln_odds, errors = np.transpose(odds.by_context)
     axes.axhline(odds.ln_odds_without_context, color=GREY, ls="--", lw=1, label="no context")
     axes.errorbar(counts, ln_odds, errors, fmt="o-", color=BLUE, ms=4, label="given the context")
-    beyond = 3 * max(counts[-1], 1)
+    apart = max(3, counts[-1] ** (1 / 7))  # a ratio that leaves room for the labels
+    beyond = apart * max(counts[-1], 1)
     axes.plot([beyond] * 2, odds.ln_odds_range, ORANGE, lw=5, label="with unlimited context (90%)")
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ticks = [int(count) for count in counts if count < 0.6 * counts[-1]] + [int(counts[-1])]
-    ticks = ticks[:-1:2] + ticks[-1:] if len(ticks) > 8 else ticks
+    ticks = [int(counts[-1])]
+    for count in counts[-2::-1]:
+        if count * apart < ticks[0]:
+            ticks.insert(0, int(count))
     axes.set_xticks([*ticks, beyond], labels=[*(f"{tick:,}" for tick in ticks), "∞"])
     axes.tick_params(axis="x", which="minor", length=0)
     axes.set(xlabel="Context windows", ylabel="ln odds", xlim=(-0.2, 1.3 * beyond))
