@@ -24,7 +24,7 @@ dependencies:
       - pydantic>=2.11,<3
       - pyyaml>=6.0.2,<7
       - requests>=2.32.3,<3
-      - scipy>=1.15,<2
+      - scipy>=1.16,<2
       - tenacity>=9.1.4,<10
       - threadpoolctl>=3.5,<4
       - tqdm>=4.67,<5

@@ -10,7 +10,7 @@ from gwodds.model.priors import TABLE_I
 from gwodds.segments.building import build_segments
 from gwodds.segments.conditioning.curves import design_curve
 from gwodds.segments.conditioning.gating import gate_outside
-from gwodds.segments.conditioning.psd import model_noise
+from gwodds.segments.conditioning.psd import model_noise, smoothed_psd
 from gwodds.segments.segment import Window
 from gwodds.segments.simulation.injector import Injector
 from gwodds.segments.simulation.sources import Population
@@ -210,3 +210,15 @@ def test_continuous_simulation_keeps_its_truths(project):
     series = np.fft.irfft(project.white(next(build_segments([spec], config)), loudest.detector))
     peak = spec.start_time + np.convolve(series**2, np.ones(20), "same").argmax() / 1024
     assert peak == pytest.approx(loudest.parameters["geocent_time"], abs=0.06, rel=0)
+
+
+def test_the_psd_does_not_depend_on_what_memory_held_before():
+    rng = np.random.default_rng(0)
+
+    def after_freeing_memory(power):
+        freed = [rng.normal(size=size) for size in range(1, 80)]
+        del freed
+        return smoothed_psd(power)[0]
+
+    for power in 1e-46 * rng.exponential(size=(200, 10, 500)):
+        assert np.array_equal(smoothed_psd(power)[0], after_freeing_memory(power))
