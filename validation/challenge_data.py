@@ -34,6 +34,8 @@ def script(name: str) -> dict[str, Any]:
     """The functions of one of the challenge's scripts."""
     if not (path := SHARED / "challenge" / f"{name}.py").is_file():
         sys.exit(f"{path} is missing; set GWODDS_TEST_DATA to the folder that holds challenge/")
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # The scripts import one another.
     return runpy.run_path(str(path))
 
 

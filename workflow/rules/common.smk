@@ -50,8 +50,6 @@ if workflow.overwrite_workdir:
     launch.outdir.mkdir(parents=True, exist_ok=True)
     os.chdir(launch.outdir)
 
-if not os.access(PACKAGE, os.W_OK):
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(launch.outdir / "work" / "numba"))
 os.environ.update(NUMBA_NUM_THREADS="1")
 
 
@@ -77,7 +75,10 @@ def last_plan():
 
 def start():
     with refusing():
-        launch.start()
+        launch.start(with_workers=not uses_conda())
+    if workflow.non_local_exec and not os.access(PACKAGE, os.W_OK):
+        # numba would keep compiled code in the user's home, which a cluster's nodes may lack.
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(launch.outdir / "work" / "numba"))
     show_progress(launch.known_plan, launch.outdir)
 
 
@@ -106,10 +107,14 @@ def is_small():
     return sum(batch.segments for batch in batches) + chunks <= FEW_SEGMENTS
 
 
+def uses_conda():
+    return any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
+
+
 def command(script):
     """The start of a job's command line."""
     python = [sys.executable]
-    if any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method):
+    if uses_conda():
         python = ["env", f"PYTHONPATH={package_alone()}", "python"]
     return [*python, str(ROOT / "workflow" / "scripts" / script)]
 

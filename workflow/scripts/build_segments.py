@@ -1,6 +1,5 @@
 """Build one batch of segments."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import build_segments
+from gwodds.pipeline.handover import run_script
 
-run_script(build_segments)
+run_script("stages.build_segments")

@@ -1,6 +1,5 @@
 """Build the tuned likelihood's tables for one prior."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import build_tables
+from gwodds.pipeline.handover import run_script
 
-run_script(build_tables)
+run_script("stages.build_tables")

@@ -1,6 +1,5 @@
 """Compute one hypothesis's evidences for one batch."""
 
-from gwodds.pipeline.evidence_job import compute_evidences
-from gwodds.pipeline.job import run_script
+from gwodds.pipeline.handover import run_script
 
-run_script(compute_evidences)
+run_script("evidence_job.compute_evidences")

@@ -1,6 +1,5 @@
 """Compute the odds."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import compute_odds
+from gwodds.pipeline.handover import run_script
 
-run_script(compute_odds)
+run_script("stages.compute_odds")

@@ -1,6 +1,5 @@
 """Find the masses, spins and sky of some candidates and events."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import describe_sources
+from gwodds.pipeline.handover import run_script
 
-run_script(describe_sources)
+run_script("stages.describe_sources")

@@ -1,6 +1,5 @@
 """Fit the hyper-posterior."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import fit_population
+from gwodds.pipeline.handover import run_script
 
-run_script(fit_population)
+run_script("stages.fit_population")

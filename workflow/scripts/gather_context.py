@@ -1,6 +1,5 @@
 """Gather the context's evidences into one file."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import gather_context
+from gwodds.pipeline.handover import run_script
 
-run_script(gather_context)
+run_script("stages.gather_context")

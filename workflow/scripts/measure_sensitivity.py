@@ -1,6 +1,5 @@
 """Score the injections and the slides."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import measure_sensitivity
+from gwodds.pipeline.handover import run_script
 
-run_script(measure_sensitivity)
+run_script("stages.measure_sensitivity")

@@ -1,6 +1,5 @@
 """Check the model against the context, and each candidate."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import run_checks
+from gwodds.pipeline.handover import run_script
 
-run_script(run_checks)
+run_script("stages.run_checks")

@@ -1,6 +1,5 @@
 """Scan one batch of chunks."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import scan_chunks
+from gwodds.pipeline.handover import run_script
 
-run_script(scan_chunks)
+run_script("stages.scan_chunks")

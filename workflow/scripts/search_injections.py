@@ -1,6 +1,5 @@
 """Search for one batch of injections."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import search_injections
+from gwodds.pipeline.handover import run_script
 
-run_script(search_injections)
+run_script("stages.search_injections")

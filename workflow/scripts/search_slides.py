@@ -1,6 +1,5 @@
 """Search the time slides of one batch of chunks."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import search_slides
+from gwodds.pipeline.handover import run_script
 
-run_script(search_slides)
+run_script("stages.search_slides")

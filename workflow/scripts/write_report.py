@@ -1,6 +1,5 @@
 """Write report.html."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import write_report
+from gwodds.pipeline.handover import run_script
 
-run_script(write_report)
+run_script("stages.write_report")

@@ -1,6 +1,5 @@
 """Write odds.json and the other tables."""
 
-from gwodds.pipeline.job import run_script
-from gwodds.pipeline.stages import write_results
+from gwodds.pipeline.handover import run_script
 
-run_script(write_results)
+run_script("stages.write_results")

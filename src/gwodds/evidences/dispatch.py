@@ -15,6 +15,7 @@ from gwodds.errors import InputError, UnsupportedError
 from gwodds.evidences.gaussian import gaussian_evidence
 from gwodds.evidences.precessing.parameters import is_precessing
 from gwodds.evidences.result import NOT_NEEDED, NOT_OBSERVING, Evidence
+from gwodds.io.cache import make_or_copy
 from gwodds.io.digests import digest
 from gwodds.model.families import source_family
 from gwodds.model.hypotheses import GAUSSIAN, SIGNAL, Hypothesis
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 # Imports inside functions keep bilby out of tuned jobs, and numba out of Gaussian ones.
 
+_MOST_GENERAL = "IMRPhenomXPHM"
+"""A prior's tables are the same for every waveform model that can honour it."""
 _VISIBLE = 1.0
 """The ln B from which a glitch is fitted with a signal. Below it, its B counts as its mean of 1."""
 
@@ -120,21 +123,26 @@ def write_tables(
 ) -> None:
     """Store the tuned likelihood's tables for a prior, and compile what its jobs will call.
 
-    `extend` adds what the search needs besides, such as a bank of templates.
+    `extend` adds what the search needs besides, such as a bank of templates. The file's name must
+    stand for that, because the user's cache knows the file by its name and by the prior's values.
     """
     from gwodds.evidences.tuned import prior_tables
+    from gwodds.evidences.tuned.prior_checks import prior_digest, tuned_waveforms
     from gwodds.evidences.tuned.sampling import compile_kernels
 
-    tables = _build_tables(family, prior)
-    if extend:
-        tables = extend(tables)
+    def write(target: Path) -> None:
+        built = _build_tables(family, prior)
+        prior_tables.write_tables(target, extend(built) if extend else built)
+
+    values = prior_digest(prior_dict(prior), tuned_waveforms(family, _MOST_GENERAL))
+    make_or_copy(path, [path.name, values], write, prior_tables.read_tables)
+    tables = prior_tables.read_tables(path)
     if getattr(source_family(family), "smooth", True):
         compile_kernels(family, tables)
     if "a_1" in tables.quantiles:
         from gwodds.evidences.precessing.engine import compile_precessing_kernels
 
         compile_precessing_kernels(tables)
-    prior_tables.write_tables(path, tables)
 
 
 def _fingerprint(segment: Segment, window: Window, *settings: object) -> str:
@@ -205,5 +213,4 @@ def _tables(path: Path | None, family: str, prior: tuple[tuple[str, str], ...]) 
 def _build_tables(family: str, prior: PriorText) -> "Tables":
     from gwodds.evidences.tuned.prior_checks import tabulate_priors, tuned_waveforms
 
-    # The most general model: a prior's tables are the same for all that can honour it.
-    return tabulate_priors(prior_dict(prior), tuned_waveforms(family, "IMRPhenomXPHM"))
+    return tabulate_priors(prior_dict(prior), tuned_waveforms(family, _MOST_GENERAL))

@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +33,11 @@ def read_prior_file(path: Path) -> dict[str, str]:
 
 def parse_prior(name: str, text: str) -> "Prior":
     """The prior of the parameter `name`. A number fixes it."""
+    may_name_a_file = bool({"'", '"'} & set(text))
+    return _parsed(name, text) if may_name_a_file else deepcopy(_remembered(name, text))
+
+
+def _parsed(name: str, text: str) -> "Prior":
     from bilby.core.prior import Constraint, PriorDict
 
     try:
@@ -48,6 +55,10 @@ def parse_prior(name: str, text: str) -> "Prior":
         cause = "it is not in bilby's syntax" if isinstance(error, SyntaxError) else error
         raise InputError(f"the prior on {name}, {text}, is impossible: {cause}") from error
     return prior
+
+
+_remembered = lru_cache(maxsize=64)(_parsed)
+"""A cosmological prior takes a tenth of a second to make, and a run asks for it many times."""
 
 
 def _spelt_out(name: str, text: str) -> str | float:

@@ -1,5 +1,6 @@
 """What surrounds every job: its lock, and the record of why it failed."""
 
+import atexit
 import gc
 import os
 import signal
@@ -12,6 +13,7 @@ from typing import NoReturn
 
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.io.locks import acquire
+from gwodds.pipeline.handover import STOPPING
 from gwodds.pipeline.machine import is_interrupt, naming_trouble, trouble
 from gwodds.pipeline.plan import read_plan
 from gwodds.pipeline.project import Project
@@ -66,12 +68,11 @@ def batch_failure(causes: Mapping[str, str]) -> InputError:
     return InputError(f"failed on {', '.join(causes)}: {next(iter(causes.values()))}")
 
 
-def run_script(stage: Stage) -> None:
-    """A job of the workflow, which is called as `SCRIPT PLAN OUTPUT …` from the `outdir`."""
-    plan_file, *outputs = sys.argv[1:]
+def run_outputs(stage: Stage, plan_file: str, *outputs: str) -> int:
+    """A job of the workflow, whose working folder is the `outdir`. Returns its exit status."""
     output = outputs[0]
     gc.set_threshold(100_000)  # A seventh of a short job is spent searching imports for cycles.
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in STOPPING:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda number, _: _stop(output, number))
     try:
@@ -79,12 +80,14 @@ def run_script(stage: Stage) -> None:
         for output in outputs:
             run_job(stage, project, output)
     except InputError as error:
-        sys.exit(str(error))
+        print(error, file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         _stop(output, signal.SIGINT)
     except SystemExit:
         _stop(output, signal.SIGTERM)
-    gc.freeze()
+    atexit.register(gc.freeze)  # Or Python would search for them once more as it ends.
+    return 0
 
 
 def _stop(output: str, number: int) -> NoReturn:

@@ -1,5 +1,6 @@
 """How the workflow starts, and what it needs around its jobs. Nothing slow is imported here."""
 
+import atexit
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
@@ -18,6 +20,7 @@ from gwodds.errors import InputError
 from gwodds.io.digests import digest
 from gwodds.io.locks import acquire
 from gwodds.io.storage import write_text
+from gwodds.pipeline.handover import ADDRESS_VARIABLE
 from gwodds.pipeline.machine import naming_trouble
 from gwodds.pipeline.plan import PLANS, RESULTS, Plan, finished_markers, read_plan
 from gwodds.pipeline.upgrade import upgrade_notice
@@ -26,6 +29,9 @@ PACKAGE = Path(__file__).parents[1]
 DEMO_OUTDIR = Path("results", "demo")
 RANKED = str(PLANS / "ranked")
 """Tells the workflow to plan again."""
+PLANNED = "planned: "
+"""Begins the line in which the planning process gives its answer."""
+_THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
 _SAVED = "gwodds_settings"
 _PROFILES = ("slurm", "htcondor")
 _SETS_CORES = re.compile(r"(--(cores|jobs|profile|executor)(=|$)|-[a-z]*[cje](\d*|all)$)")
@@ -110,6 +116,38 @@ def claim_outdir(outdir: Path, plan: Plan | None) -> IO[str]:
     return lock
 
 
+class _Planner:
+    """The process that makes a plan, and then forks the workers that do the local jobs."""
+
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", "-m", "gwodds.pipeline.planning"]
+        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process: Any = subprocess.Popen(command, env=environment, **pipes)  # type: ignore[call-overload]
+        atexit.register(self.end)
+
+    def plan(self, settings: Settings) -> dict[str, Any]:
+        self._say(TypeAdapter(Settings).dump_json(settings))
+        for line in self._process.stdout:
+            if line.startswith(PLANNED.encode()):
+                return dict(json.loads(line[len(PLANNED) :]))
+        raise InputError("planning failed, as shown above")
+
+    def start_workers(self) -> str:
+        """The address at which they take jobs. It is empty if they cannot."""
+        self._say(b"start")
+        return os.fsdecode(self._process.stdout.readline().rstrip(b"\n"))
+
+    def end(self) -> None:
+        with suppress(OSError, KeyboardInterrupt), self._process:
+            atexit.unregister(self.end)
+
+    def _say(self, line: bytes) -> None:
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(line + b"\n")
+            self._process.stdin.flush()
+
+
 class Launch:
     """One start of the workflow, on the submit host (`main`) or inside a cluster job."""
 
@@ -123,6 +161,8 @@ class Launch:
     ) -> None:
         self._lock: IO[str] | None = None
         self._known: Plan | None = None
+        self._planner: _Planner | None = None
+        os.environ.pop(ADDRESS_VARIABLE, None)  # A cluster's job must not use the submit host's.
         self.download: Path | None = None
         """The settings whose data must be downloaded before there can be a plan."""
         if not main and _PLAN_VARIABLE in os.environ:
@@ -160,15 +200,11 @@ class Launch:
 
     def _make_plan(self) -> Plan | None:
         """None until the data are downloaded. Another process does the slow imports."""
-        planner = subprocess.run(
-            [sys.executable, "-P", "-m", "gwodds.pipeline.planning"],
-            input=TypeAdapter(Settings).dump_json(self._settings),
-            stdout=subprocess.PIPE,
-            check=False,
-        )
-        if planner.returncode:
-            raise InputError("planning failed, as shown above")
-        answer = json.loads(planner.stdout.splitlines()[-1])
+        planner = _Planner()
+        answer = planner.plan(self._settings)
+        if self._planner:
+            planner.end()  # The first one has the workers.
+        self._planner = self._planner or planner
         if "refusal" in answer:
             raise InputError(answer["refusal"])
         if answer["plan"] is None:
@@ -179,5 +215,8 @@ class Launch:
         self._known = read_plan(self.outdir / answer["plan"])
         return self._known
 
-    def start(self) -> None:
+    def start(self, *, with_workers: bool) -> None:
+        """`with_workers`, local jobs share processes."""
         self._lock = claim_outdir(self.outdir, None if self.download else self.plan)
+        if with_workers and self._planner and (address := self._planner.start_workers()):
+            os.environ[ADDRESS_VARIABLE] = address

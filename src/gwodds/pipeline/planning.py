@@ -1,6 +1,7 @@
 """Check a config against its data and priors, and work out the files of its run.
 
-As a program, this reads settings on standard input, saves their plan, and prints where.
+As a program, this reads a line of settings on standard input, saves their plan, and prints where.
+Given a second line, it goes on to do the run's local jobs (`gwodds.pipeline.workers`).
 """
 
 import gc
@@ -11,7 +12,7 @@ import re
 import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from pydantic import TypeAdapter
@@ -30,6 +31,7 @@ from gwodds.model.hypotheses import GAUSSIAN, hypotheses, overlaps
 from gwodds.pipeline import keys
 from gwodds.pipeline.batches import BatchRecord, write_record
 from gwodds.pipeline.follow_up import best_events
+from gwodds.pipeline.launch import PLANNED
 from gwodds.pipeline.machine import naming_trouble
 from gwodds.pipeline.model_choice import settle
 from gwodds.pipeline.models import model_of
@@ -37,6 +39,7 @@ from gwodds.pipeline.plan import INSPIRALS, Batch, Plan, Task, read_plan
 from gwodds.pipeline.rescan_planning import with_rescans
 from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
 from gwodds.pipeline.store import PlannedScan, Store, scan_batch
+from gwodds.pipeline.workers import serve
 from gwodds.segments.building import plan_segments
 from gwodds.segments.spec import NAMED_IN_EXCLUDE, SegmentPlan, SegmentSpec, TimeUse, Unsearched
 from gwodds.segments.strain.download import download_notice, is_downloaded
@@ -168,14 +171,17 @@ def save_plan(plan: Plan, records: Sequence[BatchRecord]) -> Plan:
 
 
 def _search_tables(config: Config) -> dict[str, str]:
-    """By family. Binary-shaped glitches with the signals' prior share their file."""
+    """By family."""
     if not model_of(config).places_banks(config):
         return {}
-    priors, tables = priors_of(searching(config)), {}
-    for family, prior in priors.items():
-        owner = "signal" if is_binary(family) and prior == priors["signal"] else family
-        tables[family] = f"tables/{owner}-{keys.search_tables_key(config, owner, priors)}.h5"
-    return tables
+    priors = priors_of(searching(config))
+    return {family: _bank_file(config, family, priors) for family in priors}
+
+
+def _bank_file(config: Config, family: str, priors: keys.Priors) -> str:
+    """Binary-shaped glitches with the signals' prior share the signals' file."""
+    owner = "signal" if is_binary(family) and priors[family] == priors["signal"] else family
+    return f"tables/{owner}-{keys.search_tables_key(config, owner, priors)}.h5"
 
 
 def _odds_file(config: Config, fit: str, candidates: Sequence[Batch]) -> str:
@@ -200,10 +206,12 @@ def _tasks(config: Config, search: Mapping[str, str], sampler: str) -> dict[str,
     for hypothesis in hypotheses(config.detectors, config.glitch_families):
         family, tables = hypothesis.family, None
         if hypothesis != GAUSSIAN and not config.evidence.is_full(family):
-            key = keys.tables_key(family, priors)
-            key = keys.search_tables_key(config, family, priors) if search else key
-            same = searched.get(family) == priors[family]
-            tables = search[family] if same else f"tables/{family}-{key}.h5"
+            if searched.get(family) == priors[family]:
+                tables = search[family]
+            elif search:
+                tables = _bank_file(config, family, priors)
+            else:
+                tables = f"tables/{family}-{keys.tables_key(family, priors)}.h5"
         task = Task(hypothesis, "exact" if hypothesis == GAUSSIAN else sampler, tables)
         tasks[f"{hypothesis.name}-{keys.evidence_key(config, priors, hypothesis, sampler)}"] = task
     for hypothesis in overlaps(config.detectors, config.glitch_families) * config.samples_overlaps:
@@ -340,5 +348,9 @@ if __name__ == "__main__":
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback.
     gc.disable()  # It would search a large plan's objects for cycles again and again.
-    print(json.dumps(_answer(TypeAdapter(Settings).validate_json(sys.stdin.buffer.read()))))
+    settings = TypeAdapter(Settings).validate_json(sys.stdin.buffer.readline())
+    print(f"\n{PLANNED}{json.dumps(_answer(settings))}", flush=True)
+    if sys.stdin.buffer.readline():  # The workflow has started, and wants its jobs done here.
+        with suppress(OSError):
+            serve()
     gc.freeze()

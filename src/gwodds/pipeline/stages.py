@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, cast
 
 from gwodds.caveats import Caveat
 from gwodds.config.load import Settings
+from gwodds.config.root import Config
 from gwodds.config.sampling_priors import priors_of, searching
+from gwodds.io.cache import make_or_copy
 from gwodds.io.storage import atomic_path, write_text
 from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.plan import finished_markers
@@ -52,10 +54,7 @@ def build_tables(project: Project, output: str) -> None:
             shutil.copyfile(stored, copy)
         return None
     if output == plan.inspiral_bank:
-        from gwodds.search.inspirals.bank import filter_band, place_inspirals, write_inspiral_bank
-
-        band = filter_band(plan.config.segments)
-        return write_inspiral_bank(path, place_inspirals(plan.config.light_classes, band))
+        return _place_inspirals(path, plan.config)
     from gwodds.evidences.dispatch import write_tables
 
     family = plan.tables[output]
@@ -69,6 +68,16 @@ def build_tables(project: Project, output: str) -> None:
     searched = output in plan.search_tables.values()
     prior = (priors_of(searching(plan.config)) if searched else priors)[family]
     write_tables(path, family, prior, partial(with_bank, family, view_grid(plan.config, 16)))
+
+
+def _place_inspirals(path: Path, config: Config) -> None:
+    from gwodds.search.inspirals import bank
+
+    def write(target: Path) -> None:
+        placed = bank.place_inspirals(config.light_classes, bank.filter_band(config.segments))
+        bank.write_inspiral_bank(target, placed)
+
+    make_or_copy(path, path.name, write, bank.read_inspiral_bank)
 
 
 def scan_chunks(project: Project, output: str) -> None:

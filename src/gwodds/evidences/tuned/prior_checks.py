@@ -3,6 +3,7 @@
 A refusal names the prior and a cure. It points to the full likelihood only where that would work.
 """
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NoReturn
@@ -16,6 +17,7 @@ from gwodds.evidences.approximations import MISPLACED_PROBABILITY
 from gwodds.evidences.precessing.parameters import BOUNDS, CONSTRAINABLE, MODES
 from gwodds.evidences.prior_names import SPINS, check_names, detector_time, quantile_function
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables, build_tables
+from gwodds.io.digests import digest
 from gwodds.model.families import Waveforms, is_binary, source_family
 from gwodds.model.families.binary import APPROXIMANTS, DEFAULT_APPROXIMANT, Binary
 from gwodds.model.priors import constraint_is_idle
@@ -208,6 +210,13 @@ def check_priors(priors: PriorDict, family: Waveforms) -> dict[str, Floats]:
     Those of a precessing prior include its spins' projections, for the aligned likelihood.
     """
     return _tabulated(priors, family)[0]
+
+
+def prior_digest(priors: PriorDict, family: Waveforms) -> str:
+    """Of the prior's values. Its text would not do, because it can name a file."""
+    quantiles, (low, high, masses) = _tabulated(priors, family)
+    values = np.hstack([*quantiles.values(), low, high, masses])
+    return digest(list(quantiles), hashlib.sha256(values.tobytes()).hexdigest())
 
 
 def time_window(priors: PriorDict, binary: bool = True) -> tuple[float, float]:
