@@ -63,10 +63,9 @@ def transform_seconds() -> tuple[float, float]:
     """For one template, block and detector: our whole filter, and scipy's inverse FFT alone."""
     rng, plan = np.random.default_rng(0), fft_kernels.transform(LENGTH)
     spectra, cells = aligned(LENGTH, 2), aligned(24, 160)
-    single = aligned(*cells.shape[:2], 2, 2)
     spectra[:] = rng.random(spectra.shape)
     data = rng.random((len(cells), 2, LENGTH, 3), np.float32)
-    arguments = spectra, data, plan, np.array([0, 1]), LENGTH // 4, cells, single, 0
+    arguments = spectra, data, plan, np.array([0, 1]), LENGTH // 4, cells
     ours = np.median([timed(fft_kernels.coincide, *arguments)[1] for _ in range(100)])
     rows = rng.random((WIDTH, 2 * LENGTH), np.float32).view(np.complex64)
     theirs = np.median([timed(fft.ifft, rows)[1] for _ in range(1000)])

@@ -38,16 +38,10 @@ def test_the_loudest_trigger_is_kept_when_there_is_no_room():
     assert tuple(found[0, :2]) == np.unravel_index(powers.argmax(), powers.shape)
 
 
-def test_a_bin_holds_the_best_coincidence_and_each_detectors_best():
+def test_a_bin_holds_the_best_coincidence():
     (spectra, first, ours), (_, second, theirs) = problem(1024, 2), problem(1024, 3)
     cells, plan = aligned(1, 20), fft_kernels.transform(1024)
-    single, data = np.zeros((1, 20, 2, 2, WIDTH), np.float32), np.array([[first, second]])
-    single[0, 3, 1, 0, 5] = 1e3  # An earlier vector of templates did better there.
-    fft_kernels.coincide(spectra, data, plan, np.array([0, 2]), 256, cells, single, 7)
-    expected = np.stack([each[256:896].reshape(20, 32, -1).max(1) for each in (ours, theirs)], 1)
-    expected[3, 1, 5] = 1e3
-    assert single[0, :, :, 0] == pytest.approx(expected, rel=1e-4)
-    assert np.array_equal(single[0, :, :, 1], 7 * (expected < 1e3))
+    fft_kernels.coincide(spectra, np.array([[first, second]]), plan, np.array([0, 2]), 256, cells)
     ours, theirs = (
         each.reshape(-1, fft_kernels.GROUP, WIDTH).max(axis=1) for each in (ours, theirs)
     )

@@ -19,7 +19,7 @@ from search.chunks import (
 )
 
 from gwodds.evidences.filtering.spectra import binary_waveforms
-from gwodds.search.bank_filter import filter_binaries
+from gwodds.search.bank_filter import best_binary, filter_binaries
 from gwodds.search.blocks import Blocks
 from gwodds.search.scan_file import read_chunks, write_chunks
 from gwodds.segments.segment import Window
@@ -61,12 +61,16 @@ def test_a_signal_added_to_a_conditioned_chunk_gives_triggers_in_each_detector()
     blocks, bank = Blocks.covering(noise, Window("", START + 4, START + 30)), banks().signals
     before, after = (filter_binaries(bank, c, blocks, range(blocks.count)) for c in (noise, added))
 
-    assert before.single.max() < 7**2
-    assert blocks.edges[after.single.argmax(axis=0)] - START == pytest.approx([20.3] * 2, abs=0.1)
-    optimal = [np.linalg.norm(each) for each in white.values()]
-    assert np.sqrt(after.single.max(axis=0)) == pytest.approx(optimal, abs=3)
-    templates = after.single_template[after.single.argmax(axis=0), [0, 1]]
-    assert bank.cells.templates.parameters[templates, 0] == pytest.approx([30, 30], rel=0.15)
+    assert before.network.max() < 8**2
+    best = after.network.max(axis=1).argmax()
+    assert blocks.edges[best] - START == pytest.approx(20.3, abs=0.1)
+    template = bank.ln_scores(after.network[best]).argmax()
+    assert bank.cells.templates.parameters[template, 0] == pytest.approx(30, rel=0.15)
+    for name, each in white.items():
+        view = added.view(START + 10, START + 20)
+        peak = best_binary(bank, view, name, START + 19, START + 22)
+        assert peak.time - START == pytest.approx(20.3, abs=0.1)
+        assert np.sqrt(peak.power) == pytest.approx(np.linalg.norm(each), abs=3)
 
 
 def test_each_transient_is_one_row_of_its_own_kind():

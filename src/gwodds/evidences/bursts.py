@@ -1,5 +1,6 @@
 """Glitches that are a shape times a complex amplitude: their triggers, fits and evidences."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gwodds.arrays import Complexes, Floats
+from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.evidences.estimate import Estimate, weighted_samples
 from gwodds.evidences.filtering import fft_kernels
 from gwodds.evidences.filtering.simd import WIDTH, aligned
@@ -17,7 +18,7 @@ from gwodds.evidences.tuned.kernels.amplitude import draw_amplitudes, integrate_
 from gwodds.evidences.tuned.prior_tables import QUANTILES, Tables
 from gwodds.model.families import Burst
 from gwodds.model.families.scattering import HARMONIC_POWER, HARMONIC_PROBABILITY
-from gwodds.sampling.weights import ln_sum, relative_error
+from gwodds.sampling.weights import ln_sum, median, relative_error
 from gwodds.segments.conditioning.chunk import View
 from gwodds.segments.segment import Window
 from gwodds.segments.whitened import Grid
@@ -81,16 +82,33 @@ class Peak:
     tile: Tile | None = None
 
 
+class _BankPart(NamedTuple):
+    """Templates that share a band, and so a transform."""
+
+    rows: Integers
+    bins: slice
+    vectors: Floats
+    plan: fft_kernels.Transform
+
+
 class BurstBank:
     """One family under its prior, on one grid. Glitches below `least_snr` are left out.
 
-    Its bank has at least `fewest` templates.
+    Its bank has at least `fewest` templates. `in_bands`, each template is filtered only in its own
+    band, and sampled only as finely as that needs.
     """
 
     def __init__(
-        self, family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0, fewest: int = 0
+        self,
+        family: Burst,
+        tables: Tables,
+        grid: Grid,
+        least_snr: float = 0.0,
+        fewest: int = 0,
+        *,
+        in_bands: bool = False,
     ) -> None:
-        self.family, self._grid = family, grid
+        self.family, self._grid, self._in_bands = family, grid, in_bands
         self._quantiles = np.array([tables.quantiles[name] for name in family.shape_parameters])
         self._prior = tables.amplitudes.intrinsic.prior._replace(least_snr=least_snr)
         lowest, highest = (
@@ -118,50 +136,73 @@ class BurstBank:
         return self.family.spectra(parameters, self._band)
 
     @cached_property
-    def _bank(self) -> tuple[Floats, fft_kernels.Transform]:
-        """The templates in SIMD vectors, on the frequencies that hold them, and their transform."""
-        parameters = self.parameters(self.points)
-        probes = np.abs(self._shapes(parameters[:256])) ** 2
-        beyond = np.cumsum(probes[:, ::-1], axis=1) / (probes.sum(axis=1, keepdims=True) + 1e-300)
+    def _parts(self) -> list[_BankPart]:
+        """The templates in SIMD vectors, on the frequencies that hold them."""
         # A wide-band glitch's faint tail counts once it is whitened. An arch ends at its height.
         lost, oversampling = (1e-7, _SAMPLES_PER_CYCLE) if self.family.smooth else (0.01, 0.9)
-        bins = max(int(np.sum(beyond.max(axis=0) > lost)), 64)
+        rows = np.arange(len(self.points))
+        if not (self._in_bands and self.family.smooth):
+            return [self._part(rows, 0, int(self._bands(rows[:256], lost)[1].max()), oversampling)]
+        low, high = np.hstack([self._bands(e, lost) for e in rows.reshape(-1, WIDTH)])
+        vectors = np.lexsort((high, np.ceil(np.log2(high - low + 1)))).reshape(-1, WIDTH)
+        return [self._part(e, low[e].min(), high[e].max(), oversampling) for e in vectors]
+
+    def _bands(self, rows: Integers, lost: float) -> Integers:
+        """Each template's first and last bins. It has the share `lost` of its power beyond each."""
+        power = np.abs(self._shapes(self.parameters(self.points[rows]))) ** 2
+        least = lost * power.sum(axis=1, keepdims=True)
+        high = np.sum(np.cumsum(power[:, ::-1], axis=1) > least, axis=1)
+        return np.array([np.minimum(np.sum(np.cumsum(power, axis=1) <= least, axis=1), high), high])
+
+    def _part(self, rows: Integers, low: int, high: int, oversampling: float) -> _BankPart:
+        bins = max(high - low, 64)
         plan = fft_kernels.transform(2 ** int(np.ceil(np.log2(oversampling * bins))))
-        bins = min(bins, len(plan.positions))
-        bank = aligned(len(parameters) // WIDTH, bins, 2)
-        for index, vector in enumerate(bank):
-            rows = slice(index * WIDTH, (index + 1) * WIDTH)
-            shapes = self._shapes(parameters[rows])[:, :bins]
+        bins = min(bins, len(plan.positions), len(self._band) - low)
+        vectors = aligned(len(rows) // WIDTH, bins, 2)
+        for vector, own in zip(vectors, rows.reshape(-1, WIDTH), strict=True):
+            shapes = self._shapes(self.parameters(self.points[own]))[:, low : low + bins]
             shapes = shapes / (np.abs(shapes).max(axis=1, keepdims=True) + 1e-300)
             angle = np.float32(-2 * np.pi / len(plan.positions)) * np.arange(bins, dtype=np.float32)
-            angle = angle * self._lags[rows, None].astype(np.float32)
+            angle = angle * self._lags[own, None].astype(np.float32)
             shapes = shapes * (np.abs(shapes) > 1e-6) * (np.cos(angle) + 1j * np.sin(angle))
             vector[:, 0], vector[:, 1] = shapes.real.T, shapes.imag.T
-        return bank, plan
+        return _BankPart(rows, slice(low, low + bins), vectors, plan)
 
-    @property
-    def _spacing(self) -> float:
-        return self._grid.duration / len(self._bank[1].positions)
+    @cached_property
+    def _spacings(self) -> Floats:
+        """The seconds between the samples of each template's matched filter."""
+        found = np.zeros(len(self.points))
+        for part in self._parts:
+            found[part.rows] = self._grid.duration / len(part.plan.positions)
+        return found
 
     def triggers(
         self, view: View, detector: str, start: float, end: float, least: float = TRIGGER_POWER
     ) -> BurstTriggers:
         """Every template's ρ² above `least`, at every sample of time from `start` up to `end`."""
-        bank, plan = self._bank
-        first, last = (int(np.ceil((t - view.start) / self._spacing)) for t in (start, end))
-        found = np.empty((_MOST_TRIGGERS, 3), np.float32)
-        data = filter_data(view, detector)[: bank.shape[1]]
-        count = fft_kernels.find_triggers(bank, data, plan, (first, last), least, found)
-        sample, template, power = found[:count].T.astype(float)
+        data, parts = filter_data(view, detector), []
+        found = np.empty((_MOST_TRIGGERS // len(self._parts), 3), np.float32)
+        for part in self._parts:
+            spacing = self._spacings[part.rows[0]]
+            span = tuple(math.ceil((each - view.start) / spacing) for each in (start, end))
+            arguments = part.vectors, data[part.bins], part.plan, span, least, found
+            own = found[: fft_kernels.find_triggers(*arguments)].astype(float)
+            own[:, 1] = part.rows[own[:, 1].astype(int)]
+            parts.append(own)
+        parts.sort(key=lambda each: -each[0, 2])
+        # Each part also gives one trigger of no power, so that there is always a first.
+        sample, template, power = np.vstack([parts[0], *(e[e[:, 2] > 0] for e in parts[1:])]).T
         rows = template.astype(int)
-        return BurstTriggers(view.start + (sample + self._lags[rows]) * self._spacing, rows, power)
+        times = view.start + (sample + self._lags[rows]) * self._spacings[rows]
+        return BurstTriggers(times, rows, power)
 
     def squared_snr(self, triggers: BurstTriggers) -> Floats:
         return triggers.power
 
     def ln_parts(self, triggers: BurstTriggers) -> Floats:
         """Each trigger's part of B times the width of its window."""
-        return self.ln_marginal(triggers.power) + np.log(self._spacing / len(self.points))
+        spacings = self._spacings[triggers.template]
+        return self.ln_marginal(triggers.power) + np.log(spacings / len(self.points))
 
     def _unit(self, view: View, detector: str, positions: Floats, ratio: float = 1.0) -> Complexes:
         """Whitened waveforms of norm 1, or their harmonics at `ratio` times the frequency."""
@@ -347,7 +388,7 @@ class BurstBank:
         )
         amplitude = draw_amplitudes(self._prior, rho[rows], np.ones(count), rng.random(count))
         samples |= {"amplitude": amplitude, "geocent_time": times[rows]}
-        return Estimate(ln_sum(ln_parts), error, float(np.median(rho[rows])), samples)
+        return Estimate(ln_sum(ln_parts), error, median(rho[rows]), samples)
 
     def _sampled(self, view: View, detector: str, estimate: Estimate, rows: slice) -> Complexes:
         columns = zip(self.family.shape_parameters, self._quantiles, strict=True)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gwodds.arrays import Floats
-from gwodds.sampling.weights import resample
+from gwodds.sampling.weights import resampled_rows
 
 LN_WEIGHT = "ln_weight"
 """The column of samples that are not equally weighted. Its exponential has a mean of 1."""
@@ -55,4 +55,4 @@ class Estimate:
 
 def weighted_samples(ln_weights: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
     """The rows of `count` equally weighted samples, in random order."""
-    return rng.permutation(np.repeat(*resample(ln_weights, count, rng)))
+    return rng.permutation(resampled_rows(ln_weights, count, rng))

@@ -7,7 +7,7 @@ family's prior, so their weighted sum is a Bayes factor whose mean in Gaussian n
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -24,7 +24,7 @@ from gwodds.model.families.excess_power import (
     excess_of,
     ln_bayes_factor,
 )
-from gwodds.sampling.weights import ln_sum
+from gwodds.sampling.weights import ln_sum, median
 from gwodds.segments.conditioning.chunk import View
 from gwodds.segments.segment import Window
 from gwodds.segments.whitened import Grid
@@ -100,9 +100,15 @@ class TileBank:
 
     @cached_property
     def _bands(self) -> tuple[Integers, Integers]:
-        """The different bands (rows of `low` and `size`), and which of them each template has."""
-        bands = np.column_stack([self._shapes.low, self._shapes.size])
+        """The different bands (rows of `size` and `low`), and which of them each template has."""
+        bands = np.column_stack([self._shapes.size, self._shapes.low])
         return np.unique(bands, axis=0, return_inverse=True)
+
+    @cached_property
+    def _bins(self) -> list[Integers]:
+        """Those of the bands (rows) of each size, which are transformed together."""
+        sizes, lows = self._bands[0].T
+        return [lows[sizes == size, None] + np.arange(size) for size in np.unique(sizes)]
 
     @cached_property
     def _tiles(self) -> tuple[Integers, Integers, Integers, Floats]:
@@ -114,7 +120,7 @@ class TileBank:
         ]
         rows, first = np.repeat(np.arange(len(starts)), list(map(len, starts))), np.hstack(starts)
         times = (first + (shapes.length[rows] - 1) / 2) * self._spacing[rows]
-        first += (np.cumsum(bands[:, 1]) - bands[:, 1])[which[rows]]
+        first += (np.cumsum(bands[:, 0]) - bands[:, 0])[which[rows]]
         order = np.argsort(times, kind="stable")
         return rows[order], first[order], (first + shapes.length[rows])[order], times[order]
 
@@ -125,8 +131,10 @@ class TileBank:
         self, view: View, detector: str, start: float, end: float, least: float = TRIGGER_POWER
     ) -> BurstTriggers:
         """The tiles centred from `start` up to `end` whose `squared_snr` reaches `least`."""
-        series = np.hstack([self._series(view, detector, *each) for each in self._bands[0]])
-        running = np.append(0, np.cumsum(series.real**2 + series.imag**2))
+        white = view.white[detector].astype(np.complex64)
+        series = (fft.ifft(white[each], norm="ortho", overwrite_x=True) for each in self._bins)
+        powers = ((each.real**2 + each.imag**2).ravel() for each in series)
+        running = np.concatenate([[0], *powers], dtype=float).cumsum()
         within = slice(*np.searchsorted(self._tiles[3], [start - view.start, end - view.start]))
         rows, first, last = (each[within] for each in self._tiles[:3])
         power = running[last] - running[first]
@@ -162,7 +170,9 @@ class TileBank:
 
     def ln_parts(self, triggers: BurstTriggers) -> Floats:
         """Each trigger's part of B times the width of its window."""
-        ln_values = self._integrand(triggers)[1]
+        return self._summed(self._integrand(triggers)[1], triggers)
+
+    def _summed(self, ln_values: Floats, triggers: BurstTriggers) -> Floats:
         top = ln_values.max(axis=1)
         ln_sums = top + np.log(np.exp(ln_values - top[:, None]).sum(axis=1))
         return ln_sums + self._ln_weights[triggers.template]
@@ -207,9 +217,11 @@ class TileBank:
         """The sum over the `triggers` in a window, with `count` samples."""
         nothing = BurstTriggers(np.array([window.start]), np.zeros(1, int), np.zeros(1))
         ln_nothing = _LN_NOTHING + np.log(window.end - window.start)
-        ln_parts = np.append(self.ln_parts(triggers), ln_nothing)
-        drawn = BurstTriggers.join([triggers, nothing])[weighted_samples(ln_parts, count, rng)]
-        excess, ln_values = self._integrand(drawn)
+        offered = BurstTriggers.join([triggers, nothing])
+        excess, ln_values = self._integrand(offered)
+        ln_parts = np.append(self._summed(ln_values[:-1], triggers), ln_nothing)
+        picks = weighted_samples(ln_parts, count, rng)
+        drawn, excess, ln_values = offered[picks], excess[picks], ln_values[picks]
         chosen = np.argmax(ln_values + rng.gumbel(size=ln_values.shape), axis=1)
         rows = drawn.template
         points = self._shapes.corner[rows] + self._shapes.sides[rows] * rng.random((count, 3))
@@ -217,7 +229,7 @@ class TileBank:
         samples = {name: np.interp(each, QUANTILES, values) for name, each, values in columns}
         amplitude = amplitude_of(excess[np.arange(count), chosen], self._freedom[rows])
         samples |= {"amplitude": np.minimum(amplitude, self._prior.top), "geocent_time": drawn.time}
-        snr = float(np.sqrt(np.median(self.squared_snr(drawn))))
+        snr = median(self.squared_snr(drawn)) ** 0.5
         return Estimate(ln_sum(ln_parts), _ERROR, snr, samples)
 
     def evidence(
@@ -253,9 +265,9 @@ GlitchBank = BurstBank | TileBank
 
 
 def glitch_bank(
-    family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0, fewest: int = 0
+    family: Burst, tables: Tables, grid: Grid, least_snr: float = 0.0, **options: Any
 ) -> GlitchBank:
     """The bank of a family that is no binary. The arguments are those of `BurstBank`."""
     if isinstance(family, ExcessPower):
         return TileBank(family, tables, grid, least_snr)
-    return BurstBank(family, tables, grid, least_snr, fewest)
+    return BurstBank(family, tables, grid, least_snr, **options)

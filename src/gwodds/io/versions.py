@@ -20,7 +20,7 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "evidences": 1,
     "precessing": 2,  # Those evidences alone.
     "overlaps": 1,  # Those of the paper's model.
-    "scan": 3,  # With all that the realistic model conditions, places and subtracts.
+    "scan": 4,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "learning": 3,  # The realistic model's histograms and marginalised rates.
     "odds": 1,

@@ -1,5 +1,7 @@
 """Sums, errors and resampling of weighted draws, whose weights are given as logarithms."""
 
+import math
+
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
@@ -7,8 +9,15 @@ from gwodds.arrays import Floats, Integers
 
 def ln_sum(ln_values: Floats) -> float:
     """ln Σ exp, without the half second that importing scipy's would add to every job."""
-    top = np.max(ln_values, initial=-np.inf)
-    return float(top + np.log(np.sum(np.exp(ln_values - top)))) if np.isfinite(top) else -np.inf
+    values = np.asarray(ln_values)
+    top = values.max(initial=-np.inf)
+    return float(top + np.log(np.exp(values - top).sum())) if math.isfinite(top) else -np.inf
+
+
+def median(values: Floats) -> float:
+    """Of a few numbers, for which numpy's takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def normalised(ln_weights: Floats) -> Floats:
@@ -39,6 +48,12 @@ def moments(points: Floats, weights: Floats, total: float = 1.0) -> tuple[Floats
 
 def resample(ln_weights: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
     """Systematic resampling: the rows chosen, and how often each."""
-    running = np.cumsum(normalised(ln_weights))
-    targets = (np.arange(count) + rng.random()) / count * running[-1]
-    return np.unique(np.searchsorted(running, targets), return_counts=True)
+    repeats = np.bincount(resampled_rows(ln_weights, count, rng))
+    rows = repeats.nonzero()[0]
+    return rows, repeats[rows]
+
+
+def resampled_rows(ln_weights: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """As `resample`, with each row as often as it is chosen, in ascending order."""
+    running = normalised(ln_weights).cumsum()
+    return running.searchsorted((np.arange(count) + rng.random()) / count * running[-1])

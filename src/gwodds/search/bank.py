@@ -17,7 +17,7 @@ from gwodds.evidences.filtering import fft_kernels
 from gwodds.evidences.filtering.spectra import in_vectors
 from gwodds.evidences.tiles import GlitchBank, TileBank, glitch_bank
 from gwodds.evidences.tuned.kernels.amplitude import integrate_amplitudes
-from gwodds.evidences.tuned.placement import place_bank, reference_noise
+from gwodds.evidences.tuned.placement import place_bank, reference_noise, representatives
 from gwodds.evidences.tuned.prior_tables import (
     QUANTILES,
     Tables,
@@ -26,14 +26,14 @@ from gwodds.evidences.tuned.prior_tables import (
     share_above,
 )
 from gwodds.evidences.tuned.samplers.cells import Cells
-from gwodds.evidences.tuned.templates import template_space
+from gwodds.evidences.tuned.templates import Nodes, Templates, template_space
 from gwodds.model.families import BINARY, Burst, glitch_family, is_binary
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.model.mergers import LEAST_SNR, ln_merger_density
 from gwodds.sampling.weights import normalised
 from gwodds.search.blocks import LEAD
-from gwodds.search.constants import LEAST_IN_ONE_DETECTOR
+from gwodds.search.constants import COARSE_MISMATCH, FINE_SHARE, LEAST_IN_ONE_DETECTOR, LONG_SHARE
 from gwodds.segments.conditioning.chunk import View
 from gwodds.segments.whitened import Grid
 
@@ -45,7 +45,24 @@ _RESPONSES = (0.1, 0.3, 0.5, 0.7)
 """Antenna responses at which a merger's distance is tried, to see how many would be visible."""
 _SHORT = 0.2
 """A template is short if the spread of its power in time is below so many seconds."""
+_NOTABLE_POWER = 44.0
+"""The network ρ² from which a coarse template's neighbours are scored one by one."""
 _NETWORK_GAIN = np.sqrt(2)
+
+
+@dataclass(frozen=True, eq=False)
+class FilterBank:
+    """Templates as the filter takes them: their amplitudes and phases in SIMD vectors."""
+
+    nodes: Nodes
+    count: int
+    amplitudes: Floats
+    cycles: Floats
+
+    @staticmethod
+    def of(nodes: Nodes, templates: Templates) -> "FilterBank":
+        shapes = in_vectors(templates.amplitude), in_vectors(templates.cycles)
+        return FilterBank(nodes, len(templates), *shapes)
 
 
 class BinaryBank:
@@ -96,21 +113,70 @@ class BinaryBank:
         return np.log((1 - _HEDGE) * expected + _HEDGE)
 
     @cached_property
-    def in_vectors(self) -> tuple[Floats, Floats]:
-        """The bank's amplitudes and phases in SIMD vectors, without what a block lacks."""
-        templates, frequencies = self.cells.templates, self.space.nodes.frequencies
-        before = np.gradient(templates.cycles, frequencies, axis=1) / self._grid.duration
+    def _shortened(self) -> Templates:
+        """The templates without what a block lacks."""
+        templates, before = self.cells.templates, self._power_in_time[1] / self._grid.duration
         fade = np.minimum.accumulate(np.clip(10 * (1 - before / LEAD) + 1, 0, 1)[:, ::-1], axis=1)
-        return in_vectors(templates.amplitude * fade[:, ::-1]), in_vectors(templates.cycles)
+        return replace(templates, amplitude=templates.amplitude * fade[:, ::-1])
+
+    @cached_property
+    def _own_weights(self) -> Floats:
+        return self.cells.masses * np.exp(self._ln_sharpness)
+
+    @cached_property
+    def _coarse_rows(self) -> tuple[Integers, Integers]:
+        """The templates that the scan filters, and which of those stands for each template."""
+        order, found = np.argsort(-self._own_weights, kind="stable"), np.arange(len(self))
+        found[order] = order[representatives(self._shortened[order], self.space, COARSE_MISMATCH)]
+        weighty = order[np.cumsum(self._own_weights[order]) < FINE_SHARE * self._own_weights.sum()]
+        found[weighty] = weighty
+        return np.unique(found, return_inverse=True)
+
+    @cached_property
+    def fine(self) -> FilterBank:
+        """Every template."""
+        return FilterBank.of(self.space.nodes, self._shortened)
+
+    @cached_property
+    def coarse(self) -> FilterBank:
+        """The templates that the scan filters. Some stand for their neighbours too."""
+        return FilterBank.of(self.space.nodes, self._shortened[self._coarse_rows[0]])
 
     def ln_scores(self, powers: Floats) -> Floats:
-        """Each template's rough ln L, up to a constant, from its greatest ρ² in a window."""
-        return _SLOPE * powers + self._ln_sharpness
+        """Each template's rough ln L, up to a constant, from the `coarse` ones' ρ² in a window."""
+        return _SLOPE * powers[self._coarse_rows[1]] + self._ln_sharpness
+
+    def needs_fine_scores(self, ln_scores: Floats) -> bool:
+        """Whether a notable peak lies among the templates that were not filtered themselves."""
+        filtered, standing = self._coarse_rows
+        skipped = filtered[standing] != np.arange(len(self))
+        best = np.max((ln_scores - self._ln_sharpness)[skipped], initial=0) / _SLOPE
+        return bool(best > _NOTABLE_POWER and self.cells.chances(ln_scores)[skipped].sum() > 0.1)
+
+    def fits_short_view(self, ln_scores: Floats) -> bool:
+        """Whether the templates that would not fit in `Chunk.short_view` matter little there."""
+        parts = self.cells.masses * np.exp(ln_scores - ln_scores.max())
+        return bool(parts @ self._is_long < LONG_SHARE * parts.sum())
+
+    @cached_property
+    def _is_long(self) -> Floats:
+        """1 for each template that has over a hundredth of its power before a short view."""
+        shares, before = self._power_in_time
+        return 1.0 * (np.sum(shares * (before > self._grid.duration / 2 - 3), axis=1) > 0.01)
+
+    def nodes_for(self, view: View) -> Nodes:
+        """Where the frequencies of a view, or of a short one, lie among the templates' own."""
+        return self.space.nodes if view.grid.duration == self._grid.duration else self._short_nodes
+
+    @cached_property
+    def _short_nodes(self) -> Nodes:
+        nodes, kept = self.space.nodes, self._grid.halved_bins
+        return Nodes(nodes.frequencies, nodes.first[kept], nodes.weights[kept])
 
     @cached_property
     def weights(self) -> Floats:
-        """Of each template in the ranking statistic."""
-        return (self.cells.masses * np.exp(self._ln_sharpness)).astype(np.float32)
+        """Of each `coarse` template in the ranking statistic."""
+        return np.bincount(self._coarse_rows[1], self._own_weights).astype(np.float32)
 
     def factors(self, powers: Floats) -> Floats:
         """What one detector's ρ² multiplies each template's part of the ranking statistic by."""
@@ -124,16 +190,18 @@ class BinaryBank:
         return np.concatenate([np.exp(each, out=each) @ weights for each in scaled]).astype(float)
 
     @cached_property
+    def _power_in_time(self) -> tuple[Floats, Floats]:
+        """Each template's (rows) share of power at each node, and the seconds left there."""
+        templates, frequencies = self.cells.templates, self.space.nodes.frequencies
+        weights = self.space.node_weights(reference_noise().at(self.space.band))
+        power = templates.amplitude**2 * weights
+        before = np.gradient(templates.cycles, frequencies, axis=1)
+        return power / power.sum(axis=1, keepdims=True), before
+
+    @cached_property
     def short(self) -> Integers:
         """The templates of which one glitch fit can take the whole."""
-        templates, frequencies = self.cells.templates, self.space.nodes.frequencies
-        power = templates.amplitude**2 * self.space.node_weights(
-            reference_noise().at(self.space.band)
-        )
-        shares, times = (
-            power / power.sum(axis=1, keepdims=True),
-            np.gradient(templates.cycles, frequencies, axis=1),
-        )
+        shares, times = self._power_in_time
         spread = np.sum(shares * times**2, axis=1) - np.sum(shares * times, axis=1) ** 2
         return np.flatnonzero(spread < _SHORT**2)
 
@@ -162,22 +230,27 @@ class Banks:
         return any(isinstance(each, TileBank) for each in self.bursts)
 
 
+_binary_bank = lru_cache(maxsize=2)(BinaryBank)
+_read_tables = lru_cache(maxsize=8)(read_tables)
+"""A scan and the isolation of a segment share them."""
+
+
 def make_banks(
     tables: Mapping[str, Tables], approximant: str, grid: Grid, *, scan: bool = True
 ) -> Banks:
     """From each family's tables. Only a `scan` leaves out what is too faint to count."""
     signal, binary = tables[SIGNAL.family], tables[BINARY.key]
-    signals = BinaryBank(signal, approximant, grid)
+    signals = _binary_bank(signal, approximant, grid)
     alike = all(np.array_equal(binary.quantiles[k], each) for k, each in signal.quantiles.items())
     ours, theirs = (each.amplitudes.intrinsic.prior for each in (signal, binary))
     alike = alike and ours[:2] == theirs[:2] and np.array_equal(ours.above, theirs.above)
     families = (glitch_family(key) for key in tables if key != SIGNAL.family)
     bursts = [
-        glitch_bank(family, tables[family.key], grid, LEAST_SNR * scan)
+        glitch_bank(family, tables[family.key], grid, LEAST_SNR * scan, in_bands=True)
         for family in families
         if isinstance(family, Burst)
     ]
-    return Banks(signals, signals if alike else BinaryBank(binary, approximant, grid), bursts)
+    return Banks(signals, signals if alike else _binary_bank(binary, approximant, grid), bursts)
 
 
 @lru_cache(maxsize=2)
@@ -185,8 +258,7 @@ def load_banks(
     tables: tuple[tuple[str, Path], ...], approximant: str, grid: Grid, scan: bool
 ) -> Banks:
     """From the file of each family's tables."""
-    loaded = {path: read_tables(path) for _, path in tables}
-    return make_banks({key: loaded[path] for key, path in tables}, approximant, grid, scan=scan)
+    return make_banks({k: _read_tables(path) for k, path in tables}, approximant, grid, scan=scan)
 
 
 def with_bank(family: str, grid: Grid, tables: Tables) -> Tables:

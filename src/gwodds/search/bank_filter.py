@@ -11,7 +11,7 @@ from gwodds.evidences.filtering import fft_kernels
 from gwodds.evidences.filtering.simd import WIDTH, aligned
 from gwodds.evidences.filtering.spectra import fill_spectra, filter_data, template_spectra
 from gwodds.evidences.tuned import geometry
-from gwodds.search.bank import Banks, BinaryBank
+from gwodds.search.bank import Banks, BinaryBank, FilterBank
 from gwodds.search.blocks import BIN, LEAD, Blocks
 from gwodds.search.triggers import BinaryTriggers
 from gwodds.segments.conditioning.chunk import Chunk, View
@@ -23,14 +23,15 @@ _MARGINAL_POWER = 40.0
 
 
 def filter_binaries(bank: BinaryBank, chunk: Chunk, blocks: Blocks, which: range) -> BinaryTriggers:
-    """The triggers of the blocks `which`, in coincidence and in each detector alone."""
+    """The triggers of the blocks `which`."""
     views = [blocks.view(chunk, index) for index in which]
-    return _filter(bank, views, round(LEAD * blocks.duration / BIN), blocks.bins_per_block)
+    found = _filter(bank.coarse, views, round(LEAD * blocks.duration / BIN), blocks.bins_per_block)
+    return BinaryTriggers(found, bank.statistic(found))
 
 
 def filter_one_detector(bank: BinaryBank, views: Sequence[View], first: int, bins: int) -> Floats:
-    """Each template's (columns) greatest ρ² in so many `bins` from `first` on, of each view."""
-    return _filter(bank, views, first, bins).network
+    """Each coarse template's (columns) greatest ρ² in some `bins` from `first` on, by view."""
+    return _filter(bank.coarse, views, first, bins)
 
 
 def best_binary(bank: BinaryBank, view: View, detector: str, start: float, end: float) -> Peak:
@@ -38,9 +39,9 @@ def best_binary(bank: BinaryBank, view: View, detector: str, start: float, end: 
     bins = round(view.grid.duration / BIN)
     first = int(np.clip((start - view.start) // BIN, 0, bins - 1))
     count = int(np.clip((end - start) // BIN + 2, 1, bins - first))
-    found = _filter(bank, [view.only(detector)], first, count)
-    best = int(found.single.argmax())
-    template = bank.cells.templates[found.single_template[best]]
+    powers = _filter(bank.fine, [view.only(detector)], first, count)
+    best, row = np.unravel_index(powers.argmax(), powers.shape)
+    template = bank.cells.templates[np.array([row])]
     unit = template_spectra(bank.space, template)[0] * view.whitening[detector]
     unit /= np.linalg.norm(unit)
     rate = 4 * view.grid.rate
@@ -70,31 +71,27 @@ def ranking_weights(view: View) -> Floats:
     return weights / weights.max()
 
 
-def _filter(bank: BinaryBank, views: Sequence[View], first_bin: int, bins: int) -> BinaryTriggers:
-    """The triggers of each view in turn, in so many `bins` from `first_bin` on."""
+def _filter(bank: FilterBank, views: Sequence[View], first_bin: int, bins: int) -> Floats:
+    """Each template's (columns) greatest network ρ² in some `bins` of each view in turn."""
     names = tuple(views[0].white)
     plan = fft_kernels.transform(round(views[0].grid.duration * _RATE))
-    size, first = min(len(bank.space.band), len(plan.positions)), round(first_bin * BIN * _RATE)
+    size, first = (
+        min(len(views[0].frequencies), len(plan.positions)),
+        round(first_bin * BIN * _RATE),
+    )
     data = np.array([[filter_data(each, name)[:size] for name in names] for each in views])
     data[..., :2] *= np.sqrt(ranking_weights(views[0]))[:, None, None]
     delays = geometry.network(names, fft_kernels.GROUP / _RATE).baselines[0] if names[1:] else [0]
     reaches = np.ceil(np.array(delays) - 0.35).astype(int)
 
-    shape, (amplitudes, cycles) = (len(views), bins), bank.in_vectors
-    network = np.empty((*shape, len(amplitudes), WIDTH), np.float32)
+    shape = len(views), bins
+    network = np.empty((*shape, len(bank.amplitudes), WIDTH), np.float32)
     spectra, coincident = aligned(size, 2), aligned(*shape)
-    single = np.zeros((*shape, len(names), 2, WIDTH), np.float32)
-    for vector, (amplitude, phase) in enumerate(zip(amplitudes, cycles, strict=True)):
-        fill_spectra(bank.space.nodes, amplitude, phase, spectra)
-        fft_kernels.coincide(spectra, data, plan, reaches, first, coincident, single, vector)
+    for vector, (amplitude, phase) in enumerate(zip(bank.amplitudes, bank.cycles, strict=True)):
+        fill_spectra(bank.nodes, amplitude, phase, spectra)
+        fft_kernels.coincide(spectra, data, plan, reaches, first, coincident)
         network[:, :, vector] = coincident
-
-    powers = network.reshape(np.prod(shape), -1)[:, : len(bank)]
-    best, vectors = np.moveaxis(single.reshape(len(powers), len(names), 2, WIDTH), 2, 0)
-    lane = best.argmax(axis=-1)
-    template = WIDTH * np.take_along_axis(vectors, lane[..., None], -1)[..., 0].astype(int) + lane
-    template = np.minimum(template, len(bank) - 1)  # The last template fills its vector.
-    return BinaryTriggers(powers, bank.statistic(powers), best.max(axis=-1), template)
+    return network.reshape(np.prod(shape), -1)[:, : bank.count]  # The last one fills its vector.
 
 
 def filter_bursts(

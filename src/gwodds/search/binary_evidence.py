@@ -12,7 +12,7 @@ from gwodds.evidences.tuned.marginal import MarginalLikelihood, view_likelihood
 from gwodds.evidences.tuned.samplers.cells import CellDraws, settle, survey
 from gwodds.evidences.tuned.samplers.importance import climb
 from gwodds.evidences.tuned.template_batch import TemplateBatch
-from gwodds.sampling.weights import ln_sum, resample
+from gwodds.sampling.weights import ln_sum, median, resample
 from gwodds.search.bank import BinaryBank
 from gwodds.segments.conditioning.chunk import View
 from gwodds.segments.segment import Window
@@ -38,10 +38,12 @@ class Effort:
     """The first and the most, from the bank's cells."""
     samples: int
     error: float
+    angles: bool = True
+    """Whether the samples need a direction and an orientation, as waveforms do."""
 
 
 def binary_likelihood(bank: BinaryBank, view: View, window: Window) -> MarginalLikelihood:
-    return view_likelihood(view, window, bank.space, bank.amplitudes)
+    return view_likelihood(view, window, bank.space, bank.amplitudes, bank.nodes_for(view))
 
 
 def template_scores(
@@ -93,7 +95,7 @@ def binary_evidence(
         batch, error = found.batch, found.error
         ln_weights = found.ln_weights + found.ln_value - ln_sum(found.ln_weights)
         ln_favour = np.full(len(ln_weights), typical)
-    estimate = _estimate(likelihood, batch, ln_weights, ln_favour, error, effort.samples, rng)
+    estimate = _estimate(likelihood, batch, ln_weights, ln_favour, error, effort, rng)
     return replace(estimate, ln_b_population=estimate.ln_b_population - ln_normalisation), members
 
 
@@ -102,7 +104,7 @@ def in_one_detector(
     likelihood: MarginalLikelihood,
     members: CellDraws,
     detector: str,
-    samples: int,
+    effort: Effort,
     rng: np.random.Generator,
 ) -> Estimate:
     """A binary-shaped glitch's evidence, from the draws and the filter of a network's."""
@@ -122,7 +124,7 @@ def in_one_detector(
     ln_weights = members.ln_weights(bank.cells, alone.score(batch).ln_likelihood)
     ln_favour = -bank.ln_visible[bank.cells.bank.cells[members.rows]]
     error = members.error(ln_weights + ln_favour)
-    return _estimate(alone, batch, ln_weights, ln_favour, error, samples, rng)
+    return _estimate(alone, batch, ln_weights, ln_favour, error, effort, rng)
 
 
 def _estimate(
@@ -131,15 +133,16 @@ def _estimate(
     ln_weights: Floats,
     ln_favour: Floats,
     error: float,
-    count: int,
+    effort: Effort,
     rng: np.random.Generator,
 ) -> Estimate:
     """Samples that follow the favoured weights, and carry the weight that undoes the favour."""
-    (window,) = likelihood.windows
+    (window,), count = likelihood.windows, effort.samples
     rows, repeats = resample(ln_weights + ln_favour, count, rng)
-    samples = draw_samples(likelihood, batch[rows], repeats, rng, {LN_WEIGHT: -ln_favour[rows]})
+    undone = {LN_WEIGHT: -ln_favour[rows]}
+    samples = draw_samples(likelihood, batch[rows], repeats, rng, undone, angles=effort.angles)
     ln_mean = ln_sum(samples[LN_WEIGHT]) - np.log(count)
     samples[LN_WEIGHT] -= ln_mean
     ln_favoured = ln_sum(ln_weights + ln_favour) + np.log(window.end - window.start)
-    snr = float(np.median(samples.pop("matched_filter_snr")))
+    snr = median(samples.pop("matched_filter_snr"))
     return Estimate(ln_favoured + ln_mean, error, snr, samples, ln_b_population=ln_favoured)

@@ -10,6 +10,7 @@ from gwodds.config.root import Config
 from gwodds.evidences.estimate import Estimate
 from gwodds.evidences.window_table import WindowTable
 from gwodds.model.hypotheses import SIGNAL, Hypothesis
+from gwodds.sampling.weights import median
 from gwodds.search.bank import Banks
 from gwodds.search.bank_filter import filter_binaries, filter_bursts
 from gwodds.search.binary_evidence import Effort
@@ -96,7 +97,7 @@ class ClusterScoring:
 
         Given the signal's ln B, `keep` returns the chance that the row had, or 0 to drop it.
         """
-        scorer = self._scorer(cluster, effort)
+        scorer = self._scorer(cluster, replace(effort, angles=False), is_quiet=True)
         found = scorer.score_signal()
         if not (chance := keep(found.estimate.ln_b_population - np.log(self.settings.window))):
             return []
@@ -104,14 +105,20 @@ class ClusterScoring:
         estimates = scorer.for_window(self.settings.window)
         return [Row(_median_time(found.estimate), 1 / chance, estimates)]
 
-    def _scorer(self, cluster: Cluster, effort: Effort) -> Scorer:
+    def _scorer(self, cluster: Cluster, effort: Effort, *, is_quiet: bool = False) -> Scorer:
         window, network = self.blocks.window(cluster.first, cluster.last), self.triggers.binaries
-        view = self.chunk.view(np.floor(window.start) - self.blocks.duration + 4, window.start)
-        view = as_noise(view, self._tiles_over(window, cluster.glitches), cluster.glitches)
         # A template's neighbours merge a little before or after it, so the adjacent bins count too.
         own = network.network[cluster.first : cluster.last].max(axis=0)
         beside = network.network[max(cluster.first - 1, 0) : cluster.last + 1].max(axis=0)
         ln_scores = self.banks.signals.ln_scores(np.maximum(own, beside - 6).astype(float))
+        tiles, time = self._tiles_over(window, cluster.glitches), window.start
+        if is_quiet and not tiles and self.banks.signals.fits_short_view(ln_scores):
+            view = self.chunk.short_view(
+                np.floor(2 * time) / 2 - self.blocks.duration / 2 + 2.5, time
+            )
+        else:
+            view = self.chunk.view(np.floor(time) - self.blocks.duration + 4, time)
+        view = as_noise(view, tiles, cluster.glitches)
         arguments = cluster.glitches, ln_scores, effort, self.ln_normalisation, self.rng
         return Scorer(self.banks, view, window, *arguments)
 
@@ -165,4 +172,4 @@ def as_table(rows: Sequence[Row], names: Sequence[str]) -> WindowTable:
 
 
 def _median_time(signal: Estimate) -> float:
-    return float(np.median(signal.samples["geocent_time"]))
+    return median(signal.samples["geocent_time"])

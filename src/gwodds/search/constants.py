@@ -48,10 +48,17 @@ CLAIMED_SHARE = 0.4
 
 # Thresholds that decide which windows are sure to be scored.
 
-FLAG_THRESHOLD = 3.0
+FLAG_THRESHOLD = 5.0
 """A window is always scored if its ranking statistic is this many times the chunk's median. The
 statistic follows B to a factor of five, so this finds every window whose p_astro is 0.01, at any
-merger rate up to two thousand times the published one."""
+merger rate up to a thousand times the published one."""
+FINE_SHARE, COARSE_MISMATCH = 0.98, 0.25
+"""The templates that hold this share of the ranking statistic's weight are all filtered. The others
+are nine tenths of the bank, and each is left to a neighbour within this mismatch. They need so high
+an SNR to matter that such a neighbour still passes the threshold."""
+LONG_SHARE = 0.05
+"""A quiet window is scored on half as many seconds of data, if the templates that are too long for
+those hold less than this share of its B. They then lose part of their inspiral."""
 SECONDS_PER_INSPIRAL = 20.0
 """One noise trigger of the light binaries is scored in so many seconds, from the best down. Those
 reach an SNR of about 7. The fainter ones are left out, and the rates allow for that."""

@@ -24,7 +24,7 @@ from gwodds.search.triggers import Triggers
 
 _BESIDE = 0.2
 """The share of the adjacent bins' statistic that counts too, since a peak can straddle an edge."""
-_BLIND = 1 / 40
+_BLIND = 1 / 16
 """The chance that a window just below the threshold is drawn. It falls with the statistic."""
 _PER_GLITCH = 6.0
 """So many windows are drawn for each faint glitch that is expected."""
@@ -55,8 +55,8 @@ class Drawn:
 
         The draws are enough that few windows need more, which would bias their B.
         """
-        draws = max(int(most.draws[0] * np.clip(0.3 * np.sqrt(self.statistic), 1 / 3, 2)), 16)
-        samples = most.samples // (1 if self.statistic > 100 else 4)
+        draws = max(int(most.draws[0] * np.clip(0.4 * np.sqrt(self.statistic), 1 / 3, 2)), 16)
+        samples = most.samples // (1 if self.statistic > 60 else 4)
         return replace(most, draws=(draws, most.draws[1]), samples=samples)
 
 

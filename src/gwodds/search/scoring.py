@@ -263,7 +263,7 @@ class Scorer:
         if any(each.tile or each.family == BINARY.key for each in self.glitches):
             # Such a fit can take the whole of any template, so the residual's scores are no guide.
             ln_scores = self.ln_scores = template_scores(signals, likelihood, None, self.rng)
-        elif ln_scores is None or self.glitches:
+        elif ln_scores is None or self.glitches or signals.needs_fine_scores(ln_scores):
             ln_scores = template_scores(signals, likelihood, ln_scores, self.rng)
         effort = self.effort
         if self.glitches and ln_scores.max() < self.ln_noise_odds - 3 * _COMPETITIVE:
@@ -296,8 +296,9 @@ class Scorer:
         """
         signals, glitches = self.banks.signals, self.banks.glitches
         if glitches is signals:
+            effort = replace(found.effort, samples=count, angles=False)
             estimate = in_one_detector(
-                signals, found.likelihood, found.members, name, count, self.rng
+                signals, found.likelihood, found.members, name, effort, self.rng
             )
             matters = estimate.ln_b_population > max(competitor, _WORTH_REFITTING)
             if estimate.error <= found.effort.error or not matters:

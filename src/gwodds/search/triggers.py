@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gwodds.arrays import Floats, Integers
+from gwodds.arrays import Floats
 from gwodds.evidences.bursts import BurstTriggers
 
 
@@ -15,13 +15,9 @@ class BinaryTriggers:
     """The result of the binaries' bank, with a row for each bin of time."""
 
     network: Floats
-    """The greatest coincident ρ² of each template (columns). Insensitive detectors count less."""
+    """The greatest coincident ρ² of each coarse template (columns). Weak detectors count less."""
     statistic: Floats
     """The ranking statistic: a sum over the templates that is roughly proportional to B."""
-    single: Floats
-    """The greatest ρ² of any template, in each detector on its own (columns)."""
-    single_template: Integers
-    """The templates that gave `single`."""
 
     def update(self, rows: slice, new: Self) -> None:
         """Replace the rows of bins that were filtered again."""

@@ -95,3 +95,9 @@ class Segment:
     def in_band(self) -> Booleans:
         frequencies = self.frequencies
         return (frequencies >= self.minimum_frequency) & (frequencies <= self.maximum_frequency)
+
+    @property
+    def band(self) -> slice:
+        """`in_band` as a slice, which is quicker to index with."""
+        inside = self.in_band
+        return slice(first := int(inside.argmax()), first + int(np.count_nonzero(inside)))

@@ -5,7 +5,7 @@ are unit normals. The norm of a whitened waveform is then its optimal SNR.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -44,6 +44,16 @@ class Grid:
         frequencies = self.frequencies
         inside = (frequencies >= self.minimum_frequency) & (frequencies <= self.maximum_frequency)
         return inside & outside(frequencies, self.removed)
+
+    @cached_property
+    def halved(self) -> Self:
+        """The grid of half the duration."""
+        return replace(self, duration=self.duration // 2)
+
+    @cached_property
+    def halved_bins(self) -> slice:
+        """Those of the band that `halved` has too."""
+        return slice(int(self.in_band.argmax()) % 2, None, 2)
 
     def banded(self, psd: Floats) -> Floats:
         """`psd`, infinite outside the band."""

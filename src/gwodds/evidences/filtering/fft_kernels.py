@@ -248,18 +248,15 @@ def coincide(
     reaches: Integers,
     first: int,
     bins: Floats,
-    single: Floats,
-    vector: int,
 ) -> None:
     """The greatest network ρ² in each bin of 8 groups, of each block, from the sample `first`.
 
     `data` is by block and detector. Each later detector adds its best within `reaches` groups of
-    the first detector's time. `single` is by block, bin and detector. It keeps the greatest ρ² in
-    that detector over all calls, and the number `vector` of the call that found it.
+    the first detector's time.
     """
     margin, groups, quarter = reaches.max(), 8 * bins.shape[1], len(plan.positions) // GROUP
     own = np.empty((groups + 2 * margin, WIDTH), np.float32)
-    total, alone = np.empty((groups, WIDTH), np.float32), np.empty(WIDTH, np.float32)
+    total = np.empty((groups, WIDTH), np.float32)
     for block in range(len(data)):
         for detector in range(len(reaches)):
             scale, reach = _correlate(spectra, data[block, detector], plan), reaches[detector]
@@ -270,13 +267,6 @@ def coincide(
                     for member in range(1, GROUP):
                         best = larger(best, load(plan.powers, position + member * quarter))
                     store(own, group, best * scale)
-            for index in range(bins.shape[1]):
-                best, kept = _best_of_bin(own, 8 * index + reach), single[block, index, detector]
-                if exceeds(best, load(kept, 0)):
-                    store(alone, 0, best)
-                    for lane in range(WIDTH):
-                        if alone[lane] > kept[0, lane]:
-                            kept[0, lane], kept[1, lane] = alone[lane], vector
             for group in range(groups):
                 best = load(own, group)
                 for near in range(group + 1, group + 2 * reach + 1):
@@ -386,5 +376,5 @@ def compile_kernels() -> None:
     plan, spectra, data = transform(64), aligned(1, 2), np.zeros((1, 3), np.float32)
     nodes, none = np.zeros((4, WIDTH)), np.zeros(1, int)
     interpolate(nodes, nodes, none, np.zeros((1, 4)), spectra)
-    coincide(spectra, data[None, None], plan, none, 0, aligned(1, 1), aligned(1, 1, 1, 2), 0)
+    coincide(spectra, data[None, None], plan, none, 0, aligned(1, 1))
     find_triggers(spectra[None], data, plan, (0, 1), 1.0, np.zeros((1, 3), np.float32))

@@ -29,6 +29,10 @@ _GROWTH = 1.5
 _HIGHEST_POWER = 3.0
 """The search goes on past the posterior, since narrow peaks that hold a fraction of B only stand
 out at a higher power."""
+_SMOOTH, _NOTABLE_GAIN, _SMOOTH_ROUND = 0.04, 0.7, 360
+"""A posterior is smooth if that share of all the points so far are effective at full power, and
+if ln B exceeds the aligned one by less than this gain. Narrow peaks come from precession and higher
+modes, which such data do not show. So the rounds are small, and the power grows twice as fast."""
 _FITTED = 120
 """The effective number of points to which a proposal is fitted, at least."""
 _SETTLED = 220
@@ -185,17 +189,18 @@ class Annealer(DrawPool):
         kept = np.maximum(weights[rows], floor)
         return self.points[rows], kept / kept.sum()
 
-    def explore(self, rounds: int) -> bool:
+    def explore(self, rounds: int, ln_b_aligned: float) -> bool:
         """Adapt the proposal; return whether it settled on the posterior."""
         if self._quiet:
             ln_weights = self._draw(_QUIET_ROUND)
             if effective_size(ln_weights) > _QUIET_EFFICIENCY * _QUIET_ROUND:
                 return True
             self._quiet = False
-        at_full_power, since_climbing, best = 0, 0, -np.inf
+        at_full_power, since_climbing, best, is_smooth = 0, 0, -np.inf, False
         for _ in range(rounds):
             self._likelihood.effort = 1.0 if self.power > _NEARLY_FULL else _TEMPERED_EFFORT
-            self._draw(self._round if self._source is self.proposal else self._round * 2 // 3)
+            count = _SMOOTH_ROUND if is_smooth else self._round
+            self._draw(count if self._source is self.proposal else count * 2 // 3)
             if not np.isfinite(self._ln_likelihood).any():
                 continue
             powers = np.cumprod([self._ceiling, *[0.85] * 60])  # A new peak can lower the power.
@@ -206,10 +211,12 @@ class Annealer(DrawPool):
             if (top := np.sort(self._ln_likelihood)[-3:].mean()) > best + _CLIMB:
                 since_climbing, best = 0, top
             size = effective_size(self._fitted_weights(1.0))
-            if at_full_power > 2 and since_climbing > 2 and size > _SETTLED:
+            if at_full_power > 2 - is_smooth and since_climbing > 2 and size > _SETTLED:
                 break
+            gain = ln_sum(self._ln_weights()) - ln_b_aligned
+            is_smooth = size > _SMOOTH * len(self.points) and gain < _NOTABLE_GAIN
             self.refit(_ON_PEAKS_WHILE_CLIMBING)
-            self._ceiling = min(self._ceiling * _GROWTH, _HIGHEST_POWER)
+            self._ceiling = min(self._ceiling * _GROWTH ** (1 + is_smooth), _HIGHEST_POWER)
         self._likelihood.effort = 1.0
         self.power = self._ceiling = min(self.power, 1.0)
         if np.isfinite(self._ln_likelihood).any():

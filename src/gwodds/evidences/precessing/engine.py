@@ -133,7 +133,9 @@ def _evidence(
     annealer = Annealer(likelihood, cube, start.samples, start.snr, rng)
     outweighed = notes.ROUGH.code in codes(start.warnings)
     rough = outweighed or start.snr > TOO_LOUD
-    settled = annealer.explore(_ROUGH_ROUNDS if rough else MOST_ROUNDS)
+    # Only a placed bank is sure to have found the aligned peak, which the short cut relies on.
+    ln_b_aligned = start.ln_bayes_factor if tables.bank else -np.inf
+    settled = annealer.explore(_ROUGH_ROUNDS if rough else MOST_ROUNDS, ln_b_aligned)
     nested = settings.sampler == "dynesty" and settled and not rough
     target = _PILOT_ERROR if settings.sampler == "dynesty" else settings.target_error
     most = (

@@ -19,15 +19,18 @@ def draw_samples(
     repeats: Integers,
     rng: np.random.Generator,
     carried: Samples | None = None,
+    *,
+    angles: bool = True,
 ) -> Samples:
     """Whole posterior samples in the only window, `repeats` for each template, in random order.
 
-    `carried` holds further columns, with a value for each template.
+    `carried` holds further columns, with a value for each template. Without `angles`, a binary's
+    samples lack its direction and orientation, which are most of the cost of a few.
     """
     parameters = np.repeat(batch.templates.parameters, repeats, axis=0)
     shapes = dict(zip(likelihood.space.family.shape_parameters, parameters.T, strict=True))
     draw = _draw_single if likelihood.exact else _draw_network
-    samples = shapes | draw(likelihood, batch, repeats, rng)
+    samples = shapes | draw(likelihood, batch, repeats, rng, angles)
     samples |= {name: np.repeat(each, repeats) for name, each in (carried or {}).items()}
     (window,) = likelihood.windows
     samples["geocent_time"] = np.clip(samples["geocent_time"], window.start, window.end)
@@ -40,6 +43,7 @@ def _draw_network(
     batch: TemplateBatch,
     repeats: Integers,
     rng: np.random.Generator,
+    angles: bool,
 ) -> Samples:
     draws = likelihood.network_draws(batch, repeats, rng)
     # Rounding can leave a template of negligible weight without a sample. Another stands in.
@@ -52,16 +56,13 @@ def _draw_network(
     sky, axis = (draws[:, column : column + 3] for column in (polarisation.SKY, polarisation.AXIS))
     norm, prior = draws[:, polarisation.NORM].copy(), likelihood.amplitudes.intrinsic.prior
     nearness = draw_amplitudes(prior, abs(overlap), norm, rng.random(len(norm)))
-    phasor = _draw_phasor(overlap, norm * nearness, rng)
     time = likelihood.filter.gps(draws[:, polarisation.TIME])
-    branch = rng.integers(4, size=len(norm))
-    return {
-        "luminosity_distance": 1 / nearness,
-        "geocent_time": time,
-        **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
-        "matched_filter_snr": abs(overlap),
-        "optimal_snr": norm * nearness,
-    }
+    found = {"luminosity_distance": 1 / nearness, "geocent_time": time}
+    if angles:
+        phasor = _draw_phasor(overlap, norm * nearness, rng)
+        branch = rng.integers(4, size=len(norm))
+        found |= geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch)
+    return found | {"matched_filter_snr": abs(overlap), "optimal_snr": norm * nearness}
 
 
 def _draw_single(
@@ -69,6 +70,7 @@ def _draw_single(
     batch: TemplateBatch,
     repeats: Integers,
     rng: np.random.Generator,
+    angles: bool,
 ) -> Samples:
     table, zeniths, span = (
         likelihood.amplitudes.observed,
@@ -83,7 +85,9 @@ def _draw_single(
     arrival, z, norm = map(np.concatenate, zip(*parts, strict=True))
     allowed = np.clip((np.array(span[:2]) - arrival[:, None]) / span[2], -1, 1)
     if likelihood.space.family.oriented:
-        return _draw_binary(likelihood, likelihood.filter.gps(arrival), z, norm, allowed, rng)
+        return _draw_binary(
+            likelihood, likelihood.filter.gps(arrival), z, norm, allowed, rng, angles
+        )
     amplitude = draw_amplitudes(table.prior, abs(z), norm, rng.random(len(z)))
     return {
         likelihood.space.family.amplitude_parameter: amplitude,
@@ -100,6 +104,7 @@ def _draw_binary(
     norm: Floats,
     allowed: Floats,
     rng: np.random.Generator,
+    angles: bool,
 ) -> Samples:
     priors = likelihood.amplitudes.observed.prior, likelihood.amplitudes.intrinsic.prior
     orientations, seed = likelihood.amplitudes.orientations, int(rng.integers(2**32))
@@ -107,6 +112,15 @@ def _draw_binary(
         *priors, orientations[0], orientations[1], abs(z), norm, allowed, seed
     )
     response, cos_zenith, azimuth, angle, cos_iota = orientations[:, chosen]
+    found = {
+        "luminosity_distance": distance,
+        "effective_distance": distance / response,
+        "optimal_snr": norm * response / distance,
+        "ln_snr_density": ln_density(likelihood.amplitudes.observed.prior, response / distance),
+        "geocent_time": arrival,
+    }
+    if not angles:
+        return found | {"matched_filter_snr": abs(z)}
     alpha = (1 + cos_iota) ** 2 / 4 * np.exp(-2j * angle)
     beta = (1 - cos_iota) ** 2 / 4 * np.exp(2j * angle)
     pattern = (1 + cos_zenith**2) / 2 * np.cos(2 * azimuth) + 1j * cos_zenith * np.sin(2 * azimuth)
@@ -115,11 +129,7 @@ def _draw_binary(
     sky, axis = geometry.from_detector_frame(likelihood.detectors[0], cos_zenith, azimuth)
     time = arrival + sky @ geometry.location_and_tensor(likelihood.detectors[0])[0]
     branch = rng.integers(4, size=len(z))
-    return {
-        "luminosity_distance": distance,
-        "effective_distance": distance / response,
-        "optimal_snr": norm * response / distance,
-        "ln_snr_density": ln_density(likelihood.amplitudes.observed.prior, response / distance),
+    return found | {
         "geocent_time": time,
         **geometry.source_angles(time, sky, axis, alpha * phasor, beta * phasor, branch),
         "matched_filter_snr": abs(z),

@@ -14,7 +14,7 @@ from gwodds.evidences.tuned.kernels.times import Series
 from gwodds.evidences.tuned.matched_filter import MatchedFilter
 from gwodds.evidences.tuned.prior_tables import Amplitudes
 from gwodds.evidences.tuned.template_batch import Scores, TemplateBatch
-from gwodds.evidences.tuned.templates import Templates, TemplateSpace
+from gwodds.evidences.tuned.templates import Nodes, Templates, TemplateSpace
 from gwodds.segments.segment import Window
 
 if TYPE_CHECKING:
@@ -150,9 +150,16 @@ class MarginalLikelihood:
 
 
 def view_likelihood(
-    view: "View", window: Window, space: TemplateSpace, amplitudes: Amplitudes
+    view: "View",
+    window: Window,
+    space: TemplateSpace,
+    amplitudes: Amplitudes,
+    nodes: Nodes | None = None,
 ) -> MarginalLikelihood:
-    """That of one window, in all the detectors of some whitened data."""
+    """That of one window, in all the detectors of some whitened data.
+
+    `nodes` are needed if the view does not have the frequencies of `space`.
+    """
     names = tuple(view.white)
-    matched = MatchedFilter(view.segment(window), names, [window], space.nodes)
+    matched = MatchedFilter(view.segment(window), names, [window], nodes or space.nodes)
     return MarginalLikelihood(lambda _: matched, names, [window], space, amplitudes)

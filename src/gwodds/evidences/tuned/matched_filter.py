@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gwodds.arrays import Complexes, Floats
+from gwodds.arrays import Complexes, Floats, Integers
 from gwodds.evidences.approximations import LOST_POWER
 from gwodds.evidences.tuned.kernels.filtering import Band, Thinning, matched_filter
 from gwodds.evidences.tuned.kernels.times import PHASES, TAPS, Series
@@ -54,13 +54,28 @@ def _in_eights(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values, np.repeat(values[-1:], -len(values) % 8, axis=0)])
 
 
+@lru_cache(maxsize=8)
+def _interpolation(nodes: Nodes) -> tuple[Integers, Floats]:
+    return _in_eights(nodes.first), _in_eights(nodes.weights).astype(np.float32)
+
+
+def phase_ramp(frequencies: Floats, seconds: float) -> Complexes:
+    """exp(2πi f t) for evenly spaced f, as products of two short ramps, which is far quicker."""
+    step = int(np.sqrt(len(frequencies))) + 1
+    parts = frequencies[::step], frequencies[:step] - frequencies[0]
+    return np.outer(*(np.exp(2j * np.pi * seconds * each) for each in parts)).ravel()[
+        : len(frequencies)
+    ]
+
+
 class MatchedFilter:
     """Filters one segment's `detectors` around adjacent `windows`."""
 
     def __init__(
         self, segment: Segment, detectors: Sequence[str], windows: Sequence[Window], nodes: Nodes
     ) -> None:
-        band, duration = segment.frequencies[segment.in_band], segment.duration
+        inside, duration = segment.band, segment.duration
+        band = np.arange(inside.start, inside.stop) / duration
         total = 2 ** int(np.ceil(np.log2(max(2 * len(band), 512 * duration))))
         self.spacing, self._epoch = duration / total, segment.start_time
         # Spans lie on the segment's own grid, so a window's z(t) is the same in any of them.
@@ -70,18 +85,14 @@ class MatchedFilter:
         self._first = centre - half
         self._thinning = _thinning(total, half, band[0] * duration)
         self._interpolator = _interpolator((band[0] + band[-1]) / 2 * self.spacing)
-        self._grid = Band(
-            _in_eights(band).astype(np.float32),
-            _in_eights(nodes.first),
-            _in_eights(nodes.weights).astype(np.float32),
-        )
+        self._grid = Band(_in_eights(band).astype(np.float32), *_interpolation(nodes))
 
-        psd = np.array([segment.psd[name][segment.in_band] for name in detectors])
-        strain = np.array([segment.strain[name][segment.in_band] for name in detectors])
+        psd = np.array([segment.psd[name][inside] for name in detectors])
+        strain = np.array([segment.strain[name][inside] for name in detectors])
         self._scale = np.sqrt(psd.min(axis=1))  # single precision needs numbers near 1
         weights = 4 / duration * self._scale[:, None] ** 2 / psd
-        advance = np.exp(2j * np.pi * band * centre * self.spacing)
-        weighted = weights * strain / self._scale[:, None] * advance
+        advance = phase_ramp(band, centre * self.spacing)
+        weighted = weights / self._scale[:, None] * strain * advance
         self._data = np.zeros((len(detectors), len(self._grid.frequencies), 3), np.float32)
         for column, values in enumerate((weighted.real, weighted.imag, weights)):
             self._data[:, : len(band), column] = values
@@ -99,11 +110,12 @@ class MatchedFilter:
 
     def __call__(self, templates: Templates) -> Series:
         data = np.ascontiguousarray(self._data[:, : self._needed(templates)])
-        z, (norms, bandwidths) = matched_filter(
-            templates.amplitude, templates.cycles, self._grid, data, self._thinning
-        )
+        # Templates beyond a multiple of eight would go through the kernel's loops one by one.
+        shapes = _in_eights(templates.amplitude), _in_eights(templates.cycles)
+        z, sizes = matched_filter(*shapes, self._grid, data, self._thinning)
+        norms, bandwidths = sizes[:, : len(templates)]
         radians = 2 * np.pi * self.spacing * bandwidths
-        return Series(z, norms / self._scale, radians, self._interpolator)
+        return Series(z[: len(templates)], norms / self._scale, radians, self._interpolator)
 
     def in_samples(self, window: Window) -> tuple[float, float, float]:
         """A window's start and end, and the Earth's radius, in samples of z."""

@@ -58,12 +58,17 @@ def _whitened(templates: Templates, weights: Floats) -> Floats:
     return amplitudes / (np.linalg.norm(amplitudes, axis=1, keepdims=True) + 1e-150)
 
 
+def _groups(amplitudes: Floats, frequencies: Floats) -> Integers:
+    """A few groups of waveforms, which divide the range of mean frequencies evenly."""
+    pitch = amplitudes**2 @ np.log(frequencies)
+    return np.digitize(pitch, np.linspace(pitch.min(), pitch.max(), _GROUPS + 1)[1:-1])
+
+
 def _embeddings(space: TemplateSpace, points: Floats, weights: Floats) -> list[_Embedding]:
-    """Coordinates for each of a few groups, which divide the range of mean frequencies evenly."""
+    """Coordinates for each of the groups."""
     templates, frequencies = space.templates(points), space.nodes.frequencies
     amplitudes = _whitened(templates, weights)
-    pitch = amplitudes**2 @ np.log(frequencies)
-    groups = np.digitize(pitch, np.linspace(pitch.min(), pitch.max(), _GROUPS + 1)[1:-1])
+    groups = _groups(amplitudes, frequencies)
     return [
         _Embedding.of(amplitudes[groups == each], templates.cycles[groups == each], frequencies)
         for each in np.unique(groups)
@@ -80,6 +85,26 @@ def _cover(coordinates: Floats, mismatch: float) -> Integers:
             taken.append(row)
             covered[tree.query_ball_point(coordinates[row], np.sqrt(2 * mismatch))] = True
     return np.array(taken)
+
+
+def representatives(templates: Templates, space: TemplateSpace, worst: float) -> Integers:
+    """For each template, the row of a nearby one that can be filtered in its place.
+
+    None is farther than the mismatch `worst` from its representative. Early rows are preferred.
+    """
+    from scipy.spatial import KDTree
+
+    frequencies = space.nodes.frequencies
+    weights = space.node_weights(reference_noise().at(space.band))
+    amplitudes, found = _whitened(templates, weights / weights.max()), np.arange(len(templates))
+    groups = _groups(amplitudes, frequencies)
+    for rows in (np.flatnonzero(groups == each) for each in np.unique(groups)):
+        some = rows[:: len(rows) // 200 + 1]
+        embedding = _Embedding.of(amplitudes[some], templates.cycles[some], frequencies)
+        coordinates = embedding.coordinates(amplitudes[rows], templates.cycles[rows])
+        taken = _cover(coordinates, worst)
+        found[rows] = rows[taken][KDTree(coordinates[taken]).query(coordinates)[1]]
+    return found
 
 
 @cache

@@ -104,8 +104,13 @@ def floored_table(prior: AmplitudePrior, least_snr: float) -> Lookup:
 
 def share_above(prior: AmplitudePrior, amplitudes: Floats) -> Floats:
     """The prior's probability above each of `amplitudes`."""
-    depths = np.linspace(0, np.log(prior.top / prior.bottom), len(prior.above))
+    depths = _depths(prior.top / prior.bottom, len(prior.above))
     return np.interp(np.log(prior.top / amplitudes), depths, prior.above)
+
+
+@lru_cache(maxsize=16)
+def _depths(ratio: float, count: int) -> Floats:
+    return np.linspace(0, np.log(ratio), count)
 
 
 def ln_density(prior: AmplitudePrior, amplitudes: Floats) -> Floats:

@@ -80,10 +80,10 @@ class View:
     def segment(self, window: Window) -> Segment:
         grid, strain, psd = self.grid, {}, {}
         for name, white in self.white.items():
-            whitening = self.widened(self.whitening[name])
+            whitening, psd[name] = self.whitening[name], np.full(len(grid.frequencies), np.inf)
             with np.errstate(divide="ignore"):
-                psd[name] = 4 / grid.duration / whitening**2
-            strain[name] = self.widened(white) / np.where(whitening > 0, whitening, np.inf)
+                psd[name][grid.in_band] = 4 / grid.duration / whitening**2
+            strain[name] = self.widened(white * (1 / np.where(whitening > 0, whitening, np.inf)))
         band = grid.minimum_frequency, grid.maximum_frequency
         return Segment(
             window.name, self.start, grid.duration, grid.rate, *band, strain, psd, (window,)
@@ -145,7 +145,7 @@ class Chunk:
     def _overlap(self, name: str, start: float, seconds: int) -> tuple[slice, slice]:
         """The samples that a series shares with a cut from `start`, as each counts them."""
         first, count = round((start - self.starts[name]) * self.grid.rate), seconds * self.grid.rate
-        low, high = np.clip([first, first + count], 0, len(self.series[name]))
+        low, high = (min(max(each, 0), len(self.series[name])) for each in (first, first + count))
         return slice(low, high), slice(max(low - first, 0), max(high - first, 0))
 
     def cut(self, name: str, start: float, seconds: int) -> Complexes:
@@ -171,6 +171,16 @@ class Chunk:
             grid,
             {name: self.cut(name, start, grid.duration)[grid.in_band] for name in names},
             {name: self.whitening[name] / self.level(name, time) for name in names},
+        )
+
+    def short_view(self, start: float, time: float) -> View:
+        """As `view`, for half of the grid's duration."""
+        grid, kept = self.grid.halved, self.grid.halved_bins
+        return View(
+            start,
+            grid,
+            {name: self.cut(name, start, grid.duration)[grid.in_band] for name in self.series},
+            {k: v[kept] * (np.sqrt(2) / self.level(k, time)) for k, v in self.whitening.items()},
         )
 
     def subtract(self, view: View, spectra: Spectra) -> None:

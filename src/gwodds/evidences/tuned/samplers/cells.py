@@ -26,6 +26,8 @@ from gwodds.sampling.weights import ln_sum, normalised, relative_error
 _BLIND_SHARE = 0.12
 """Of the draws, which ignore the scores. It bounds the weights of members that beat them."""
 _FIRST_DRAWS, _MOST_DRAWS = 512, 6000
+_KEPT_WAVEFORMS = 2**14
+"""Of 4 kB each."""
 _TRUSTED_ERROR = 0.3
 """Beyond it a few draws carry the sum, and its error says nothing of the peak's true width."""
 
@@ -39,7 +41,7 @@ class Cells:
     def __init__(
         self, space: TemplateSpace, bank: PlacedBank, ln_emphasis: Floats | None = None
     ) -> None:
-        self.bank, self.templates = bank, space.templates(bank.points)
+        self.bank, self.templates, self._space = bank, space.templates(bank.points), space
         self.ln_prior = space.ln_prior(bank.pool)
         self.emphasise(np.zeros(len(bank.pool)) if ln_emphasis is None else ln_emphasis)
 
@@ -49,6 +51,26 @@ class Cells:
         self._running = np.append(0, np.cumsum(self._shares))
         self.masses: Floats = np.add.reduceat(self._shares, self.bank.edges[:-1])
         """Each cell's share of the emphasised prior."""
+        self._waveforms: dict[int, Floats] = {}
+        self._least_kept = np.sort(self._shares)[-min(_KEPT_WAVEFORMS, len(self._shares))]
+
+    def members(self, rows: Integers) -> Templates:
+        """The waveforms of some members. Those that are drawn most often are made only once."""
+        parameters = self._space.parameters(self.bank.pool[rows])
+        shapes = np.empty((len(rows), 2, len(self._space.nodes.frequencies)))
+        new = []
+        for index, row in enumerate(rows.tolist()):
+            if row in self._waveforms:
+                shapes[index] = self._waveforms[row]
+            else:
+                new.append(index)
+        if new:
+            made = self._space.templates_at(parameters[new])
+            shapes[new, 0], shapes[new, 1] = made.amplitude, made.cycles
+        for index in new:
+            if self._shares[rows[index]] > self._least_kept:
+                self._waveforms[int(rows[index])] = shapes[index].copy()
+        return Templates(parameters, *np.ascontiguousarray(shapes.swapaxes(0, 1)))
 
     def chances(self, ln_likelihood: Floats) -> Floats:
         """Of each cell, given its template's score. A member's may differ by the mismatch."""
@@ -117,8 +139,7 @@ def draw_members(
     likelihood: Integrand, cells: Cells, chances: Floats, count: int, rng: np.random.Generator
 ) -> CellDraws:
     rows, repeats, density = cells.draw(chances, count, rng)
-    templates = likelihood.space.templates(cells.bank.pool[rows])
-    batch = TemplateBatch.random(templates, 2 * BANK_DIRECTIONS, None, rng)
+    batch = TemplateBatch.random(cells.members(rows), 2 * BANK_DIRECTIONS, None, rng)
     batch = likelihood.filtered(batch) if count <= _FIRST_DRAWS else batch
     return CellDraws(count, rows, repeats, density, batch, likelihood.score(batch))
 
