@@ -1,7 +1,8 @@
 """Time and memory of gathering, hyper-inference and the odds, against the amount of context.
 
     python benchmarks/hyper_scale.py [SEGMENTS ...]        default: 10000 100000
-    python benchmarks/hyper_scale.py --scan [HOURS ...]    default: 1 720
+    python benchmarks/hyper_scale.py --scan [HOURS ...]    default: 720
+    python benchmarks/hyper_scale.py --add-a-day [HOURS]   the same, and again with 24 hours more
 
 Synthetic evidences with 500 samples each are written to a temporary folder (12 kB a segment).
 Each size is then analysed in a fresh process on one core, which gathers twice as the workflow does.
@@ -21,23 +22,34 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gwodds.checks.review import ScanLookup, review
 from gwodds.evidences.result import read_evidences, write_evidences
 from gwodds.pipeline.models import PAPER, REALISTIC
+from gwodds.population.assumptions import LONG_SCAN_SECONDS
 from gwodds.population.fit.hyper_posterior import fit
 from gwodds.population.paper import make_context
 from gwodds.population.realistic import learning
+from gwodds.population.realistic.long_scans import Day, long_scan_context
+from gwodds.population.stored_context import write_context
 from gwodds.population.windows.reading import Batch
 from gwodds.report.page import render_page
 from gwodds.report.rows import Results
 from gwodds.report.write import write_tables
-from gwodds.search.scan_file import ScannedChunk, read_chunks, write_chunks
+from gwodds.search.scan_file import (
+    ScannedChunk,
+    read_chunks,
+    read_noise,
+    read_summaries,
+    write_chunks,
+)
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from population.synthetic import table_i_batch, toy_config
@@ -97,30 +109,53 @@ def store_scan(path: Path) -> None:
     write_chunks(path, chunks)
 
 
-def stored_scan(path: Path, hours: int) -> Iterator[ScannedChunk]:
-    for lap in range(0, hours, STORED_HOURS):
-        for each in read_chunks(path):
-            if each.start - START + 3600 * lap >= 3600 * hours:
+def shifted(chunks: Callable[[Path], Iterable[Any]], path: Path, hours: range) -> Iterator[Any]:
+    """Stored chunks, or parts of them, again and again at later times."""
+    for lap in range(hours.start, hours.stop, STORED_HOURS):
+        for each in chunks(path):
+            if each.start - START + 3600 * lap >= 3600 * hours.stop:
                 return
-            names = [f"{name}-{lap}" for name in each.table.names]
-            table = replace(each.table, names=names, time=each.table.time + 3600 * lap)
-            yield replace(
-                each, start=each.start + 3600 * lap, end=each.end + 3600 * lap, table=table
-            )
+            times = {"start": each.start + 3600 * lap, "end": each.end + 3600 * lap}
+            if isinstance(each, ScannedChunk):
+                names = [f"{name}-{lap}" for name in each.table.names]
+                times["table"] = replace(each.table, names=names, time=each.table.time + 3600 * lap)
+            yield each._replace(**times) if isinstance(each, tuple) else replace(each, **times)
+
+
+def context_of(path: Path, hours: int) -> learning.RealisticContext:
+    """As the workflow's job makes it. The days of a long scan stay beside `path`."""
+    if 3600 * hours <= LONG_SCAN_SECONDS:
+        return learning.scan_context(SCAN, shifted(read_chunks, path, range(hours)))
+    days = (range(first, min(first + 24, hours)) for first in range(0, hours, 24))
+    return long_scan_context(
+        SCAN,
+        [
+            Day(path.with_name(f"{e.start}-{e.stop}.h5"), partial(shifted, read_chunks, path, e))
+            for e in days
+        ],
+    )
 
 
 def analyse_scan(path: Path, hours: int) -> None:
+    names = [each.name for each in read_chunks(path)]
     marks = [time.process_time()]
-    context = learning.scan_context(SCAN, stored_scan(path, hours))
+    context = context_of(path, hours)
+    write_context(path.with_name("context.h5"), context.stored)
     marks.append(time.process_time())
     posterior = fit(context)
     marks.append(time.process_time())
     scored = REALISTIC.score(context, posterior)
     marks.append(time.process_time())
-    scan = ScanLookup(chunks=stored_scan(path, hours))
+    chunks, noise = (
+        shifted(partial(read, names=names), path, range(hours))
+        for read in (read_summaries, read_noise)
+    )
     nothing = {"candidate_evidences": (), "candidate_segments": (), "context_records": ()}
     findings = review(
-        REALISTIC.reviewer(), context, posterior, scored, **nothing, simulated=False, scan=scan
+        *(REALISTIC.reviewer(), context, posterior, scored),
+        **nothing,
+        simulated=False,
+        scan=ScanLookup(chunks=chunks, noise=noise),
     )
     marks.append(time.process_time())
     del context
@@ -134,22 +169,23 @@ def analyse_scan(path: Path, hours: int) -> None:
     print(
         f"{hours} hours, {len(scored.context.time)} rows, CPU seconds: context {gathering:.1f}, "
         f"hyper-inference {inference:.1f}, odds {odds:.1f}, checks {checks:.1f}, tables and "
-        f"report {report:.1f}, in all {marks[-1]:.0f}; peak memory {peak:.0f} MB",
+        f"report {report:.1f}, in all {marks[-1] - marks[0]:.0f}; peak memory {peak:.0f} MB",
         flush=True,
     )
 
 
-def main_scan(hours: list[int]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        store_scan(path := Path(folder) / "scan.h5")
-        for each in hours:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                pool.apply(analyse_scan, (path, each))
+def main_scan(hours: list[int], add_a_day: bool) -> None:
+    for each in hours:
+        with tempfile.TemporaryDirectory() as folder:
+            store_scan(path := Path(folder) / "scan.h5")
+            for length in (each, each + 24)[: 1 + add_a_day]:
+                with multiprocessing.get_context("spawn").Pool(1) as pool:
+                    pool.apply(analyse_scan, (path, length))
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["--scan"]:
-        main_scan([int(each) for each in sys.argv[2:]] or [1, 720])
+    if sys.argv[1:2] in (["--scan"], ["--add-a-day"]):
+        main_scan([int(each) for each in sys.argv[2:]] or [720], sys.argv[1] == "--add-a-day")
         return
     sizes = [int(each) for each in sys.argv[1:]] or [10_000, 100_000]
     if any(size <= 0 or size % PER_FILE for size in sizes):

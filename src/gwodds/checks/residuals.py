@@ -52,8 +52,10 @@ def block_variance(times: Floats, found: Floats, total: Floats) -> float:
 
 
 def _by_block(times: Floats, values: Floats, seconds: float = _BLOCK_SECONDS) -> Floats:
-    blocks = np.unique((times - times.min()) // seconds, return_inverse=True)[1]
-    return np.bincount(blocks, values).astype(float)
+    blocks = np.floor((times - times.min()) / seconds)
+    if np.all(blocks[1:] >= blocks[:-1]):  # A scan's rows are in order, and sorting is slow.
+        return np.add.reduceat(values, np.flatnonzero(np.diff(blocks, prepend=-1)), dtype=float)
+    return np.bincount(np.unique(blocks, return_inverse=True)[1], values).astype(float)
 
 
 def excess(

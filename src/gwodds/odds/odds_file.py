@@ -226,19 +226,19 @@ def write_odds(path: Path, odds: Odds) -> None:
                 put_array(group, name, values)
 
 
-def read_odds(path: Path) -> Odds:
-    """Read what `write_odds` stored."""
+def read_odds(path: Path, *, with_rows: bool = True) -> Odds:
+    """Read what `write_odds` stored. Unless `with_rows`, the context's windows are left out."""
     with open_hdf5(path, "odds", _FORMAT_VERSION) as file:
-        context = file["context"]
-        columns = {column: context[column][()] for column in _COLUMNS}
+        context, rows = file["context"], slice(None if with_rows else 0)
+        columns = {column: context[column][rows] for column in _COLUMNS}
         for column in _BY_HYPOTHESIS:
-            columns[column] = {name: values[()] for name, values in context[column].items()}
+            columns[column] = {name: values[rows] for name, values in context[column].items()}
         if "stands_for" in context:
-            columns["sampling_weight"] = context["stands_for"][()]
+            columns["sampling_weight"] = context["stands_for"][rows]
         stored_codes = get_json(file, "warning_codes") if "warning_codes" in file else None
         return Odds(
             tuple(_candidate(each) for each in get_json(file, "candidates")),
-            ContextOdds(tuple(get_json(context, "names")), **columns),
+            ContextOdds(tuple(get_json(context, "names") if with_rows else ()), **columns),
             restored(get_json(file, "warnings"), stored_codes),
             tuple(map(_candidate, get_json(file, "events"))) if "events" in file else (),
             get_json(file, "rates") if "rates" in file else {},

@@ -1,6 +1,8 @@
 """Read the stored stages of a run."""
 
 import math
+import shutil
+from bisect import bisect
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +15,7 @@ from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.estimate import Estimate
 from gwodds.evidences.result import BLANK, Evidence, read_evidences
 from gwodds.evidences.window_table import WindowTable
+from gwodds.io.storage import atomic_path
 from gwodds.model.hypotheses import COMMON_CAUSE, parse_hypothesis
 from gwodds.model.source_classes import LIGHT_COLUMNS, is_light
 from gwodds.pipeline.batches import BatchRecord, read_record
@@ -33,6 +36,8 @@ from gwodds.segments.spec import SegmentSpec
 EvidenceBatch = dict[str, list[Evidence]]
 """By the name of the hypothesis, with the same windows in the same order. A glitch's list lacks
 those in which its detector was not observing, and an overlap's those where it was not needed."""
+Scanned = tuple[SegmentSpec, Path]
+"""A chunk of the scan, and its file."""
 _Named = TypeVar("_Named", Evidence, ScannedChunk, ChunkSummary)
 
 
@@ -127,9 +132,9 @@ class Project:
         for batch in self.plan.scan:
             yield self.record_of(batch), batch
 
-    def chunks(self) -> Iterator[ScannedChunk]:
-        """Those of the realistic model's scan, one at a time, in time order."""
-        for path, names in self._scan_runs():
+    def chunks(self, some: Sequence[Scanned] | None = None) -> Iterator[ScannedChunk]:
+        """Those of the realistic model's scan, or `some` of them, one at a time in time order."""
+        for path, names in self._scan_runs(some):
             yield from _named(path, read_chunks(path, names), names)
 
     def chunk_summaries(self) -> Iterator[ChunkSummary]:
@@ -144,9 +149,9 @@ class Project:
 
     def chunk_at(self, time: float) -> tuple[SegmentSpec, Path]:
         """The chunk that searched a GPS time, and its file."""
-        for spec, path in self._scanned:
-            if spec.windows[0].start <= time < spec.windows[0].end:
-                return spec, path
+        begun = bisect(self.scanned, time, key=lambda pair: pair[0].windows[0].start)
+        if begun and time < self.scanned[begun - 1][0].windows[0].end:
+            return self.scanned[begun - 1]
         raise InputError(f"the scan did not search GPS {time}")
 
     def event_estimates(self, name: str, time: float) -> dict[str, Estimate]:
@@ -164,20 +169,29 @@ class Project:
         return {}
 
     @cached_property
-    def _scanned(self) -> list[tuple[SegmentSpec, Path]]:
+    def scanned(self) -> list[Scanned]:
+        """In time order."""
         root = self.root("context")
         found = [(s, root / b.file) for record, b in self.scan_batches() for s in record.specs]
         return sorted(found, key=lambda pair: pair[0].windows[0].start)
 
-    def _scan_runs(self) -> Iterator[tuple[Path, list[str]]]:
+    def _scan_runs(self, some: Sequence[Scanned] | None = None) -> Iterator[tuple[Path, list[str]]]:
         """Data that were added later may lie between the chunks of an earlier batch."""
-        for path, run in groupby(self._scanned, key=lambda pair: pair[1]):
+        for path, run in groupby(some or self.scanned, key=lambda pair: pair[1]):
             yield path, [spec.name for spec, _ in run]
 
     def root(self, role: Role) -> Path:
         """The folder that holds the segments and evidences of `role`."""
         reused = self.plan.reused_outdir
         return reused if role == "context" and reused else self.outdir
+
+    def copy_from_reused(self, output: str) -> bool:
+        """Whether the project whose context is reused had this file, which is then copied here."""
+        if not (self.plan.reused_outdir and (stored := self.plan.reused_outdir / output).is_file()):
+            return False
+        with atomic_path(self.outdir / output) as copy:
+            shutil.copyfile(stored, copy)
+        return True
 
     def evidences(
         self, role: Role, parameters: Sequence[str] | None = None

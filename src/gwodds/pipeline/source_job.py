@@ -4,7 +4,6 @@ Each gets a file of its own, which does not depend on the fit. So a killed job c
 data or another hyper-prior leave those that are done as they are.
 """
 
-import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,6 @@ from gwodds.catalogue.sources import Source, write_source, write_source_list
 from gwodds.caveats import Caveat
 from gwodds.evidences.result import Evidence
 from gwodds.io.digests import digest
-from gwodds.io.storage import atomic_path
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.odds import LEAST_NOTABLE
 from gwodds.odds.odds_file import Odds, read_odds
@@ -39,7 +37,7 @@ _WITHOUT_STRAIN = Caveat(
 
 
 def describe_sources(project: Project, output: str) -> None:
-    odds, files, brief = read_odds(project.odds), {}, {}
+    odds, files, brief = read_odds(project.odds, with_rows=not project.plan.scan), {}, {}
     population = project.plan.model.source_population(project.config)
     best = {each.name for each in odds.events[:_ALWAYS_SAMPLED]}
     for each in _transients(project, odds, output):
@@ -47,7 +45,8 @@ def describe_sources(project: Project, output: str) -> None:
         is_likely = each.odds and each.odds.p_astro >= LEAST_SAMPLED
         if each.evidence_file or name in best or is_likely:
             path = project.outdir / SOURCES / (file := f"transients/{_key(each)}.h5")
-            if _is_stored(project, file) or _store(each, population, path):
+            is_stored = path.exists() or project.copy_from_reused(str(SOURCES / file))
+            if is_stored or _store(each, population, path):
                 files[name] = file
             else:
                 brief[name] = _scanned_source(each, population, _WITHOUT_STRAIN)
@@ -64,15 +63,6 @@ def _key(transient: Transient) -> str:
     light = odds and odds.light_shares and [odds.light_class, odds.p_astro < LEAST_NOTABLE]
     parts = population, competitor, overlap, _is_followed_up(transient), *(light or ())
     return digest(transient.key, *parts)
-
-
-def _is_stored(project: Project, file: str) -> bool:
-    """It is copied if a reused context has it."""
-    path, reused = (root / SOURCES / file for root in (project.outdir, project.root("context")))
-    if not path.exists() and reused.exists():
-        with atomic_path(path) as copy:
-            shutil.copyfile(reused, copy)
-    return path.exists()
 
 
 def _store(transient: Transient, population: "MergerWeights | None", path: Path) -> bool:

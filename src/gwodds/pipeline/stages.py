@@ -3,7 +3,6 @@
 Each makes one of the plan's files. It imports its own stage only, so that a job starts quickly.
 """
 
-import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ from gwodds.config.load import Settings
 from gwodds.config.root import Config
 from gwodds.config.sampling_priors import priors_of, searching
 from gwodds.io.cache import make_or_copy
-from gwodds.io.storage import atomic_path, write_text
+from gwodds.io.storage import write_text
 from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.plan import finished_markers
 from gwodds.pipeline.project import Project
@@ -49,9 +48,7 @@ def build_segments(project: Project, output: str) -> None:
 
 def build_tables(project: Project, output: str) -> None:
     plan, path = project.plan, project.outdir / output
-    if plan.search_tables and (stored := project.root("context") / output).is_file():
-        with atomic_path(path) as copy:  # The project whose context is reused placed this bank.
-            shutil.copyfile(stored, copy)
+    if plan.search_tables and project.copy_from_reused(output):
         return None
     if output == plan.inspiral_bank:
         return _place_inspirals(path, plan.config)
@@ -101,7 +98,8 @@ def search_slides(project: Project, output: str) -> None:
 def gather_context(project: Project, output: str) -> None:
     from gwodds.population.stored_context import write_context
 
-    write_context(project.outdir / output, project.plan.model.make_context(project).stored)
+    if not project.copy_from_reused(output):
+        write_context(project.outdir / output, project.plan.model.make_context(project).stored)
 
 
 def read_context(project: Project) -> "Context":
@@ -116,7 +114,8 @@ def read_context(project: Project) -> "Context":
 def fit_population(project: Project, output: str) -> None:
     from gwodds.population.fit.hyper_posterior import fit, write_posterior
 
-    write_posterior(project.outdir / output, fit(read_context(project)))
+    if not project.copy_from_reused(output):
+        write_posterior(project.outdir / output, fit(read_context(project)))
 
 
 def compute_odds(project: Project, output: str) -> None:

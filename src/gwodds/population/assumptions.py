@@ -98,3 +98,11 @@ MOST_ITERATIONS, CONVERGED = 48, 0.1
 take about ten iterations. A day, in which the faintest glitches begin to show, takes about 35."""
 ITERATIONS_PER_SHAPE = 3
 """The Gamma shapes of the local rates are slow to fit, so they are fitted only this often."""
+
+LONG_SCAN_SECONDS = 3 * 86_400
+"""From this much searched time on, a scan's quiet rows are thinned before they are fitted."""
+KEPT_SIGNALS, KEPT_GLITCHES, LEAST_KEPT = 1e-4, 0.3, 0.01
+"""A row is then sure to be kept if it probably stands for so many signals or glitches. The first is
+a tenth of the least p_astro that is listed. The second adds at most that share to the Poisson
+variance of a count of faint glitches. Other rows are kept in proportion, with at least the third
+as their chance."""

@@ -15,6 +15,7 @@ from gwodds.io.versions import stage_digest
 from gwodds.model.priors import EVERY_MERGER
 from gwodds.pipeline.batches import read_record
 from gwodds.pipeline.models.protocol import AnalysisModel, ModelCosts
+from gwodds.population.assumptions import LONG_SCAN_SECONDS
 from gwodds.search.isolated_file import read_overlaps, write_isolated
 from gwodds.segments.segment import Segment
 from gwodds.segments.spec import SegmentPlan, SegmentSpec
@@ -85,6 +86,11 @@ class _Realistic(AnalysisModel):
         from gwodds.population.realistic.learning import counted_context, scan_context
 
         config = searching(project.config)
+        if sum(batch.seconds for batch in project.plan.scan) > LONG_SCAN_SECONDS:
+            from gwodds.pipeline.days import scanned_days
+            from gwodds.population.realistic.long_scans import long_scan_context
+
+            return long_scan_context(config, scanned_days(project))
         if project.plan.scan:
             return scan_context(config, project.chunks())
         noise, evidences = project.segments(project.plan.noise_role), project.context_evidences()

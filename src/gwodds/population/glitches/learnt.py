@@ -58,7 +58,13 @@ class Glitches:
 
     @cached_property
     def all_counts(self) -> Floats:
-        return self.counts(slice(None))
+        return self.counts(self._holding)
+
+    @cached_property
+    def _holding(self) -> Integers:
+        """The rows that hold all but a negligible part of the glitches."""
+        counts = self.rate.counts
+        return np.flatnonzero(counts > _NEGLIGIBLE_COUNT * counts.sum() / max(len(counts), 1))
 
     @cached_property
     def ratios(self) -> Floats:
@@ -66,7 +72,11 @@ class Glitches:
 
     def left_out(self) -> Floats:
         """The histogram's ratio at each sample, given the other rows."""
-        return self.histogram.ratios_left_out(self.all_counts, self.cells, self.own(slice(None)))
+        found, rows = self.ratios.astype(np.float32)[self.cells], self._holding
+        found[rows] = self.histogram.ratios_left_out(
+            self.all_counts, self.cells[rows], self.own(rows)
+        )
+        return found
 
     def ratios_without(self, cells: Integers, shared: Sequence[Integers]) -> Floats:
         """The ratio at the `cells` of some windows (rows), each without its `shared` rows."""
@@ -114,12 +124,12 @@ def with_factors(
     ln_factors, errors = dict(windows.ln_factors), dict(windows.factor_errors)
     ln_factors[SIGNAL.name] = ln_factors[SIGNAL.name] - np.log(volume)
     for name, each in ratios:
-        mean = each.mean(axis=1)
+        mean = each.mean(axis=1, dtype=float)
         factor = mean * local[name]
         if np.any(rare := np.less(own_share, 1)):
             factor = own_share * factor + (1 - own_share) * factor[rare].mean()
         ln_factors[name] = ln_factors[name] + np.log(factor)
-        spread = np.einsum("rk,rk->r", each, each) / each.shape[1] / mean**2 - 1
+        spread = np.einsum("rk,rk->r", each, each, dtype=float) / each.shape[1] / mean**2 - 1
         errors[name] = np.sqrt(errors[name] ** 2 + np.abs(spread) / each.shape[1], dtype=np.float32)
     overlaps = {
         name: replace(each, ln_factor=each.ln_factor - np.log(volume))

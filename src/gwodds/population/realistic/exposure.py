@@ -1,7 +1,7 @@
 """The exposure of a context: the time and volume that were searched, and the windows found."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import compress
 from typing import Any
 
@@ -17,8 +17,9 @@ from gwodds.population.assumptions import FOUND_INSPIRAL_SNR, MOST_SAMPLING_WEIG
 from gwodds.population.rates.physical import Noise
 from gwodds.population.realistic.fixed_model import RealisticModel
 from gwodds.population.realistic.weighting import ByPopulation
+from gwodds.population.stored_context import StoredContext
 from gwodds.population.windows.gather import gather, gather_batches
-from gwodds.population.windows.gathered import Windows
+from gwodds.population.windows.gathered import Windows, join_with_overlaps
 from gwodds.population.windows.reading import Batch, chunk_table
 from gwodds.search.scan_file import ScannedChunk
 
@@ -79,6 +80,22 @@ class Exposure:
     found_volumes: Mapping[str, float] = field(default_factory=dict)
     """By class with a neutron star: the spans' mean volume in which the scan finds it, in Gpc³."""
 
+    @property
+    def stored(self) -> StoredContext:
+        return self.windows, {
+            "spans": vars(self.spans),
+            "noise": {"frequencies": self.noise.frequencies, **self.noise.psd},
+            **{name: getattr(self, name) for name in ("volume", "scanned", "own_share")},
+            "found_volumes": dict(self.found_volumes) or None,
+        }
+
+    @staticmethod
+    def restored(stored: StoredContext) -> "Exposure":
+        windows, own = stored
+        spans, noise = Spans(**own["spans"]), Noise(own["noise"].pop("frequencies"), own["noise"])
+        numbers = float(own["volume"]), bool(own["scanned"]), own["own_share"]
+        return Exposure(windows, spans, noise, *numbers, own.get("found_volumes", {}))
+
     def first(self, count: int) -> "Exposure":
         """Of the first `count` spans."""
         spans = Spans(**{name: each[:count] for name, each in vars(self.spans).items()})
@@ -117,12 +134,32 @@ def scan_exposure(model: RealisticModel, chunks: Iterable[ScannedChunk]) -> Expo
     windows = gather(tables(), ByPopulation(model))
     if not noises:
         raise ValueError("a scan needs at least one chunk")
-    found = _bounded(_exposure(model, windows, spans, noises[0], scanned=True))
+    found = _exposure(model, windows, spans, noises[0], scanned=True)
     seconds = max(found.spans.live_seconds.sum(), 1e-9)
     return replace(found, found_volumes={k: each / seconds for k, each in volume_times.items()})
 
 
-def _bounded(exposure: Exposure) -> Exposure:
+def join_exposures(parts: Sequence[Exposure]) -> Exposure:
+    """Of scans, end to end."""
+    columns = (name.name for name in fields(Spans))
+    spans = Spans(*(np.concatenate([getattr(e.spans, name) for e in parts]) for name in columns))
+    seconds = [each.spans.live_seconds.sum() + 1e-9 for each in parts]
+    volumes = {
+        name: float(np.average([each.found_volumes[name] for each in parts], weights=seconds))
+        for name in parts[0].found_volumes
+    }
+    return Exposure(
+        join_with_overlaps([each.windows for each in parts]),
+        spans,
+        max((each.noise for each in parts), key=lambda noise: len(noise.psd)),
+        float(np.average([each.volume for each in parts], weights=seconds)),
+        True,
+        np.concatenate([each.own_share for each in parts]),
+        volumes,
+    )
+
+
+def bounded(exposure: Exposure) -> Exposure:
     """Cap the sampling weights, and raise the Bayes factors of those rows in proportion."""
     windows = exposure.windows
     assert windows.sampling_weight is not None

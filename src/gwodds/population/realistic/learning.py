@@ -9,6 +9,7 @@ depend on the factors in turn, so the two are iterated: collapsed variational Ba
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -32,11 +33,11 @@ from gwodds.population.glitches.rare_rates import RareRates
 from gwodds.population.glitches.unconfirmed import Unconfirmed, is_unconfirmed, mean_fraction
 from gwodds.population.rates.hierarchy import LEAST_FRACTION, Model
 from gwodds.population.rates.hyperpriors import Values
-from gwodds.population.rates.physical import Noise, typical_noise
+from gwodds.population.rates.physical import typical_noise
 from gwodds.population.realistic.exposure import (
     Exposure,
     Searched,
-    Spans,
+    bounded,
     counted_exposure,
     ranges,
     scan_exposure,
@@ -64,6 +65,8 @@ class RealisticContext(Context):
     rare_rates: RareRates
     unconfirmed: Callable[[str, float], Unconfirmed]
     """Given a binary-shaped glitch's name and its mean fraction."""
+    learnt_by_parts: Mapping[int, Learnt] = field(default_factory=dict)
+    """By their counts, where that was stored."""
     _earlier: dict[int, "RealisticContext"] = field(default_factory=dict, init=False)
     _means: dict[str, float] = field(default_factory=dict, init=False)
 
@@ -92,13 +95,10 @@ class RealisticContext(Context):
 
     @property
     def stored(self) -> StoredContext:
-        found = self.exposure
-        return found.windows, vars(self.learnt) | {
-            "spans": vars(found.spans),
-            "noise": {"frequencies": found.noise.frequencies, **found.noise.psd},
-            **{name: getattr(found, name) for name in ("volume", "scanned", "own_share")},
-            "found_volumes": dict(found.found_volumes) or None,
-        }
+        """With what its parts teach, which every candidate's odds would otherwise learn again."""
+        windows, own = self.exposure.stored
+        parts = {str(count): vars(self.part(count).learnt) for count in self.sizes}
+        return windows, vars(self.learnt) | own | {"parts": parts or None}
 
     @property
     def _candidate_weighting(self) -> ByPopulation:
@@ -110,7 +110,9 @@ class RealisticContext(Context):
             return self
         if count not in self._earlier:
             spans = int(np.searchsorted(self._counts, count, "right")) - 1 if count else 0
-            self._earlier[count] = _Learner(self.fixed_model, self.exposure.first(spans)).learn()
+            learner = _Learner(self.fixed_model, self.exposure.first(spans))
+            known = self.learnt_by_parts.get(count)
+            self._earlier[count] = learner.context(known) if known else learner.learn()
         return self._earlier[count]
 
     def predicted(self, candidate: Windows) -> Windows:
@@ -215,7 +217,7 @@ class _Learner:
         idle = {name: float(each) for name, each in idle.items()}
         self.windows = replace(windows, idle=idle, continuous=exposure.scanned)
 
-    def learn(self) -> RealisticContext:
+    def learn(self, most: int = MOST_ITERATIONS, *, fit_shapes: bool = True) -> RealisticContext:
         glitches, size = self.fixed_model.glitches, self.model.dimension
         state = Learnt(
             np.zeros(size),
@@ -228,8 +230,10 @@ class _Learner:
             {},
         )
         context = self.context(state)
-        for iteration in range(MOST_ITERATIONS if context.count else 0):
-            state, moved = self._next(context, refit_shapes=iteration % ITERATIONS_PER_SHAPE == 1)
+        for iteration in range(most if context.count else 0):
+            is_due = fit_shapes and iteration % ITERATIONS_PER_SHAPE == 1
+            state, moved = self._next(context, refit_shapes=is_due)
+            del context  # A long one would otherwise be in memory twice.
             context = self.context(state)
             if moved < CONVERGED and iteration > ITERATIONS_PER_SHAPE:
                 break
@@ -359,10 +363,21 @@ def _constant(value: float, _: Values) -> Floats:
     return np.array(value)
 
 
+def learn(
+    model: RealisticModel,
+    exposure: Exposure,
+    most: int = MOST_ITERATIONS,
+    *,
+    fit_shapes: bool = True,
+) -> RealisticContext:
+    """The context of an exposure, after at `most` so many iterations."""
+    return _Learner(model, exposure).learn(most, fit_shapes=fit_shapes)
+
+
 def scan_context(config: Config, chunks: Iterable[ScannedChunk]) -> RealisticContext:
     """The context of a scan. Chunks are read once, and their samples are not kept."""
     fixed_model = RealisticModel(config)
-    return _Learner(fixed_model, scan_exposure(fixed_model, chunks)).learn()
+    return learn(fixed_model, bounded(scan_exposure(fixed_model, chunks)))
 
 
 def counted_context(
@@ -380,9 +395,10 @@ def counted_context(
 
 def restore_context(config: Config, stored: StoredContext) -> RealisticContext:
     """The context that was stored, given the config that it was made with."""
-    windows, own = stored
-    spans, noise = Spans(**own["spans"]), Noise(own["noise"].pop("frequencies"), own["noise"])
-    numbers = float(own["volume"]), bool(own["scanned"]), own["own_share"]
-    exposure = Exposure(windows, spans, noise, *numbers, own.get("found_volumes", {}))
-    learnt = Learnt(**{each.name: own[each.name] for each in fields(Learnt)})
-    return _Learner(RealisticModel(config), exposure).context(learnt)
+
+    def learnt(arrays: Mapping[str, Any]) -> Learnt:
+        return Learnt(**{each.name: arrays[each.name] for each in fields(Learnt)})
+
+    context = _Learner(RealisticModel(config), Exposure.restored(stored)).context(learnt(stored[1]))
+    parts = stored[1].get("parts", {})
+    return replace(context, learnt_by_parts={int(k): learnt(each) for k, each in parts.items()})

@@ -218,6 +218,16 @@ def join_windows(parts: Sequence[Windows]) -> Windows:
     )
 
 
+def join_with_overlaps(parts: Sequence[Windows]) -> Windows:
+    """Windows end to end."""
+    overlaps: dict[str, list[Overlap]] = {}
+    for part, first in zip(parts, np.cumsum([0, *map(len, parts)]).tolist(), strict=False):
+        for name, each in part.overlaps.items():
+            overlaps.setdefault(name, []).append(replace(each, rows=first + each.rows))
+    joined = {name: join_overlaps(overlaps[name]) for name in sorted(overlaps)}
+    return replace(join_windows(parts), overlaps=joined)
+
+
 def join_overlaps(parts: Sequence[Overlap]) -> Overlap:
     """The entries of one hypothesis, end to end."""
     numbers = {k: np.concatenate([getattr(each, k) for each in parts]) for k in OVERLAP_FIELDS}
