@@ -91,6 +91,9 @@ class _BankPart(NamedTuple):
     plan: fft_kernels.Transform
 
 
+_PARTS: dict[object, tuple[Burst, list[_BankPart]]] = {}
+
+
 class BurstBank:
     """One family under its prior, on one grid. Glitches below `least_snr` are left out.
 
@@ -137,6 +140,15 @@ class BurstBank:
 
     @cached_property
     def _parts(self) -> list[_BankPart]:
+        """The last few are kept, since banks that differ only in `least_snr` can share them."""
+        numbers = self._quantiles.tobytes() + self.points.tobytes()
+        if (key := (id(self.family), self._grid, self._in_bands, numbers)) not in _PARTS:
+            if len(_PARTS) >= 6:
+                del _PARTS[next(iter(_PARTS))]
+            _PARTS[key] = self.family, self._made_parts()
+        return _PARTS[key][1]
+
+    def _made_parts(self) -> list[_BankPart]:
         """The templates in SIMD vectors, on the frequencies that hold them."""
         # A wide-band glitch's faint tail counts once it is whitened. An arch ends at its height.
         lost, oversampling = (1e-7, _SAMPLES_PER_CYCLE) if self.family.smooth else (0.01, 0.9)

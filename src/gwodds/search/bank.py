@@ -132,10 +132,10 @@ class BinaryBank:
         found[weighty] = weighty
         return np.unique(found, return_inverse=True)
 
-    @cached_property
-    def fine(self) -> FilterBank:
-        """Every template."""
-        return FilterBank.of(self.space.nodes, self._shortened)
+    def around(self, coarse: Integers) -> tuple[Integers, FilterBank]:
+        """The templates that some `coarse` ones stand for, and their rows."""
+        rows = np.flatnonzero(np.isin(self._coarse_rows[1], coarse))
+        return rows, FilterBank.of(self.space.nodes, self._shortened[rows])
 
     @cached_property
     def coarse(self) -> FilterBank:

@@ -18,6 +18,8 @@ from gwodds.segments.conditioning.chunk import Chunk, View
 
 _RATE = 8 * fft_kernels.GROUP / BIN
 """Samples a second of the binaries' matched filter."""
+_REFINED = 48
+"""The best coarse templates, whose neighbours are tried for a fit."""
 _MARGINAL_POWER = 40.0
 """The network ρ² of the faint signals on which the ranking must be best."""
 
@@ -39,9 +41,11 @@ def best_binary(bank: BinaryBank, view: View, detector: str, start: float, end: 
     bins = round(view.grid.duration / BIN)
     first = int(np.clip((start - view.start) // BIN, 0, bins - 1))
     count = int(np.clip((end - start) // BIN + 2, 1, bins - first))
-    powers = _filter(bank.fine, [view.only(detector)], first, count)
-    best, row = np.unravel_index(powers.argmax(), powers.shape)
-    template = bank.cells.templates[np.array([row])]
+    powers = _filter(bank.coarse, [view.only(detector)], first, count)
+    rows, fine = bank.around(np.argsort(powers.max(axis=0))[-_REFINED:])
+    powers = _filter(fine, [view.only(detector)], first, count)
+    best, column = np.unravel_index(powers.argmax(), powers.shape)
+    template = bank.cells.templates[rows[[column]]]
     unit = template_spectra(bank.space, template)[0] * view.whitening[detector]
     unit /= np.linalg.norm(unit)
     rate = 4 * view.grid.rate

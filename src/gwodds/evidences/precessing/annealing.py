@@ -29,10 +29,11 @@ _GROWTH = 1.5
 _HIGHEST_POWER = 3.0
 """The search goes on past the posterior, since narrow peaks that hold a fraction of B only stand
 out at a higher power."""
-_SMOOTH, _NOTABLE_GAIN, _SMOOTH_ROUND = 0.04, 0.7, 360
+_SMOOTH, _NOTABLE_GAIN, _SMOOTH_ROUND = 0.04, 0.7, 300
 """A posterior is smooth if that share of all the points so far are effective at full power, and
 if ln B exceeds the aligned one by less than this gain. Narrow peaks come from precession and higher
-modes, which such data do not show. So the rounds are small, and the power grows twice as fast."""
+modes, which such data do not show. So the rounds are small and unscreened, and the power grows
+twice as fast."""
 _FITTED = 120
 """The effective number of points to which a proposal is fitted, at least."""
 _SETTLED = 220
@@ -163,7 +164,7 @@ class Annealer(DrawPool):
         widened = whole.widened(1.5), parts.widened(1.5), parts.centred_on(points[:_CLIPPED], 0.3)
         return CubeMixture.blend(widened, [0.25, 0.4, 0.35])
 
-    def refit(self, on_peaks: float) -> None:
+    def refit(self, on_peaks: float, *, screened: bool = True) -> None:
         """Fit the proposal to the points so far, at the present power, but for this share."""
         ln_weights = self._fitted_weights(self.power)
         points, weights = self._thinned(normalised(ln_weights))
@@ -178,7 +179,8 @@ class Annealer(DrawPool):
         mixtures = [fitted, self._on_peaks(), self._start]
         self.proposal = CubeProposal(mixtures, [0.9 - on_peaks, on_peaks, 0.07])
         self._source = self.proposal
-        if self.power > _NEARLY_FULL and np.isfinite(self._ln_likelihood).sum() >= _TRAINED:
+        is_trained = np.isfinite(self._ln_likelihood).sum() >= _TRAINED
+        if screened and is_trained and self.power > _NEARLY_FULL:
             tried, steps = (self.points, self._ln_likelihood), min(self._round, 700)
             self._source = screen(self.proposal, *tried, self._ceiling, steps, self._rng)
 
@@ -199,8 +201,8 @@ class Annealer(DrawPool):
         at_full_power, since_climbing, best, is_smooth = 0, 0, -np.inf, False
         for _ in range(rounds):
             self._likelihood.effort = 1.0 if self.power > _NEARLY_FULL else _TEMPERED_EFFORT
-            count = _SMOOTH_ROUND if is_smooth else self._round
-            self._draw(count if self._source is self.proposal else count * 2 // 3)
+            count = self._round if self._source is self.proposal else self._round * 2 // 3
+            self._draw(_SMOOTH_ROUND if is_smooth else count)
             if not np.isfinite(self._ln_likelihood).any():
                 continue
             powers = np.cumprod([self._ceiling, *[0.85] * 60])  # A new peak can lower the power.
@@ -215,7 +217,7 @@ class Annealer(DrawPool):
                 break
             gain = ln_sum(self._ln_weights()) - ln_b_aligned
             is_smooth = size > _SMOOTH * len(self.points) and gain < _NOTABLE_GAIN
-            self.refit(_ON_PEAKS_WHILE_CLIMBING)
+            self.refit(_ON_PEAKS_WHILE_CLIMBING, screened=not is_smooth)
             self._ceiling = min(self._ceiling * _GROWTH ** (1 + is_smooth), _HIGHEST_POWER)
         self._likelihood.effort = 1.0
         self.power = self._ceiling = min(self.power, 1.0)
