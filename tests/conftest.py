@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,10 @@ from hypothesis import settings
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ["CONDOR_CONFIG"] = "ONLY_ENV"  # No test may find the pool of the machine it runs on.
+
+if "PYTEST_XDIST_WORKER" not in os.environ:  # All tests share one cache, which is not the user's.
+    _cache = tempfile.TemporaryDirectory(prefix="gwodds-tests-", ignore_cleanup_errors=True)
+    os.environ["XDG_CACHE_HOME"] = _cache.name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -37,6 +37,8 @@ def serve() -> None:
         listener.listen()
         print(address, flush=True)
         gc.freeze()
+        if signal.getsignal(signal.SIGINT) == signal.SIG_DFL:  # The folder must still be removed.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         workers = _Workers(listener)
         with suppress(KeyboardInterrupt):
             workers.dispatch()
