@@ -59,6 +59,8 @@ bench: .venv/bench-installed .venv-field/installed
 	$(BIN)/python benchmarks/candidates.py --light
 	$(BIN)/python benchmarks/candidates.py --precessing
 	$(BIN)/python benchmarks/scan.py
+	$(BIN)/python benchmarks/scan.py --bad-day
+	$(BIN)/python benchmarks/first_answer.py --compile
 	$(BIN)/python benchmarks/inspirals.py
 	$(BIN)/python benchmarks/jobs.py
 	$(BIN)/python benchmarks/precessing.py cost

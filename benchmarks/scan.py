@@ -1,6 +1,8 @@
 """What a scan of the challenge costs, through the whole workflow and at default settings.
 
-    python benchmarks/scan.py [--hours 1] [--no-pycbc]    beside PyCBC and the transforms alone
+    python benchmarks/scan.py [--hours 6] [--no-pycbc]    without signals, beside PyCBC
+    python benchmarks/scan.py --bad-day [--hours 1]       at fifteen times O3's rate of glitches
+    python benchmarks/scan.py --signals [--hours 1]       with a thousand times too many signals
     python benchmarks/scan.py --growth [HOURS ...]        as more data are added; default: 1 10 24
     python benchmarks/scan.py --networks [--hours 1]      in three detectors and in two
     python benchmarks/scan.py --rescans [--hours 1]       with injections, and with time slides
@@ -15,6 +17,7 @@ import resource
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from harness import ROOT, SHARED, bilby_call_seconds, problems, timed  # isort: skip
@@ -24,8 +27,6 @@ from scipy import fft
 
 from gwodds.evidences.filtering import fft_kernels
 from gwodds.evidences.filtering.simd import WIDTH, aligned
-from gwodds.evidences.tuned.prior_tables import read_tables
-from gwodds.search.blocks import LEAD, TRAIL
 
 sys.path.insert(0, str(ROOT))
 from validation.challenge import NO_SIGNALS
@@ -40,7 +41,7 @@ from validation.challenge_data import (
     script,
 )
 
-SEED, BLOCK_SECONDS, LENGTH = 108, 16, 8192
+SEED, LENGTH = 108, 8192
 
 
 def run(folder: Path, outdir: str, *arguments: str, **settings: object) -> float:
@@ -72,35 +73,42 @@ def transform_seconds() -> tuple[float, float]:
     return ours / (2 * len(cells) * WIDTH), theirs / WIDTH
 
 
-def cost(hours: float, with_pycbc: bool) -> None:
-    folder, problem = (
-        Challenge(SEED, hours).make(FOLDER),
-        problems.reference_problem(SHARED, "quiet_O2"),
-    )
-    for outdir in ("timed", "pycbc")[: 1 + with_pycbc]:
-        shutil.rmtree(folder / outdir, ignore_errors=True)
-    (ours, theirs), before = transform_seconds(), bilby_call_seconds(*problem)
-    seconds = run(folder, "timed", "--cores", "1", population=LEARNT_RATE)
-    share, unit = seconds / 3600 / hours, (before + bilby_call_seconds(*problem)) / 2
+def timed_scan(challenge: Challenge, **settings: object) -> float:
+    """The share of the data's duration that a run in a new outdir takes."""
+    folder, problem = challenge.make(FOLDER), problems.reference_problem(SHARED, "quiet_O2")
+    shutil.rmtree(folder / "timed", ignore_errors=True)
+    before, seconds = bilby_call_seconds(*problem), run(folder, "timed", "--cores", "1", **settings)
+    share, unit = seconds / 3600 / challenge.hours, (before + bilby_call_seconds(*problem)) / 2
     print(
-        f"gwodds: {seconds:.0f} CPU s, {share:.3f} of real time, {share / unit:.0f} calls a second"
-    )
-    templates = len(read_tables(next(folder.glob("timed/tables/signal-*"))).bank)
-    filters = 2 * templates / (BLOCK_SECONDS * (1 - LEAD - TRAIL))
-    print(
-        f"filtering its {templates} templates alone: {filters * ours:.4f} of real time; "
-        f"scipy's transforms alone: {filters * theirs:.4f}",
+        f"{folder / 'timed'}: {seconds:.0f} CPU s, {share:.4f} of real time, "
+        f"{share / unit:.0f} calls a second",
         flush=True,
     )
-    if with_pycbc:
-        search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", folder]
+    return share
+
+
+def timed_pycbc(folder: Path) -> float:
+    """As `timed_scan`, for `pycbc_inspiral`. Each file costs it the same, so one pair is timed."""
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in LIGO:
+            first = min(folder.glob(f"?-{name}_*.hdf5"))
+            Path(scratch, first.name).symlink_to(first)
+        search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", scratch]
         subprocess.run(search, check=True, stdout=subprocess.DEVNULL)
-        found = json.loads((folder / "pycbc/cost.json").read_text())
-        inspiral = found["inspiral_cpu_seconds"]
-        print(
-            f"pycbc_inspiral, {found['templates']} templates: {inspiral:.0f} CPU s, "
-            f"{inspiral / 3600 / hours:.3f} of real time, {inspiral / seconds:.1f} times gwodds"
-        )
+        found = json.loads(Path(scratch, "pycbc", "cost.json").read_text())
+    share = found["inspiral_cpu_seconds"] / found["data_seconds"]
+    print(f"pycbc_inspiral, {found['templates']} templates: {share:.3f} of real time", flush=True)
+    return float(share)
+
+
+def cost(hours: float, with_pycbc: bool) -> None:
+    """Real data hold about one merger a day, so these have none."""
+    challenge = Challenge(SEED, hours, signals_per_hour=0)
+    share = timed_scan(challenge)
+    if with_pycbc:
+        print(f"which is {timed_pycbc(challenge.make(FOLDER)) / share:.1f} times gwodds")
+    ours, theirs = transform_seconds()
+    print(f"our filter takes {ours / theirs:.2f} of the time of scipy's transforms alone")
 
 
 def networks(hours: float) -> None:
@@ -147,17 +155,24 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--hours", type=float, default=1)
+    parser.add_argument("--hours", type=float)
+    parser.add_argument("--bad-day", action="store_true")
+    parser.add_argument("--signals", action="store_true")
     parser.add_argument("--no-pycbc", action="store_true")
     parser.add_argument("--growth", type=float, nargs="*", metavar="HOURS")
     parser.add_argument("--networks", action="store_true")
     parser.add_argument("--rescans", action="store_true")
     args = parser.parse_args()
-    if args.rescans:
-        rescans(args.hours)
+    hours = args.hours or 1
+    if args.bad_day:
+        timed_scan(Challenge(SEED, hours, glitchiness=15, signals_per_hour=0))
+    elif args.signals:
+        timed_scan(Challenge(SEED, hours), population=LEARNT_RATE)
+    elif args.rescans:
+        rescans(hours)
     elif args.networks:
-        networks(args.hours)
+        networks(hours)
     elif args.growth is None:
-        cost(args.hours, not args.no_pycbc)
+        cost(args.hours or 6, not args.no_pycbc)
     else:
         growth(args.growth or [1, 10, 24])

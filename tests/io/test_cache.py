@@ -45,24 +45,24 @@ def test_a_file_is_made_once_for_each_key_and_version_of_the_software(tmp_path, 
 
 
 def test_a_damaged_file_is_made_again_and_replaced(tmp_path):
-    was_made(tmp_path / "first.h5")
+    was_made(tmp_path / "first" / "a.h5")
     (stored,) = cache.cache_folder().iterdir()
     content = bytearray(stored.read_bytes())
     content[len(content) // 2] ^= 1
     stored.write_bytes(content)
-    assert was_made(tmp_path / "second.h5")
-    assert not was_made(tmp_path / "third.h5")
+    assert was_made(tmp_path / "second" / "a.h5")
+    assert not was_made(tmp_path / "third" / "a.h5")
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     (tmp_path / "cache").write_text("A file stands where the folder should be.")
-    assert was_made(tmp_path / "first.h5")
-    assert was_made(tmp_path / "second.h5")
+    assert was_made(tmp_path / "first" / "a.h5")
+    assert was_made(tmp_path / "second" / "a.h5")
 
 
 def test_runs_at_the_same_time_leave_one_whole_file(tmp_path):
     with ThreadPoolExecutor(8) as pool:
-        assert any(pool.map(was_made, [tmp_path / f"{n}.h5" for n in range(32)]))
+        assert any(pool.map(was_made, [tmp_path / str(n) / "a.h5" for n in range(32)]))
     (stored,) = cache.cache_folder().iterdir()
     assert (read(stored) == 1).all()
 

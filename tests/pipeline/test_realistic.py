@@ -16,7 +16,7 @@ from pipeline.projects import (
 )
 from release.outdirs import assert_agree
 
-from gwodds import open_run
+from gwodds import analyse, open_run
 from gwodds.cli import main
 from gwodds.errors import InputError
 from gwodds.pipeline import scan_job
@@ -155,6 +155,22 @@ def test_another_project_reuses_the_scan(scanned, tmp_path):
         p.read_bytes() for p in sorted(scanned.out.glob("tables/*"))
     ]
     assert folder.odds()["signal"]["ln_odds"] == pytest.approx(scanned.odds()["signal"]["ln_odds"])
+
+
+def test_a_long_scan_is_fitted_from_stored_days_and_a_reused_one_is_not_fitted(
+    plain, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("gwodds.pipeline.models.realistic_model.LONG_SCAN_SECONDS", 0)
+    folder = plain.copy(tmp_path / "long").edit(population={"merger_rate": 30})
+    folder.analyse()
+    assert len(list(folder.out.glob("context/days/*.h5"))) == 1
+    ours, theirs = (open_run(each.out).events.iloc[0] for each in (folder, plain))
+    assert (ours.gps, ours.p_astro) == pytest.approx((theirs.gps, theirs.p_astro), abs=1e-3)
+
+    monkeypatch.setattr("gwodds.population.realistic.long_scans.long_scan_context", None)
+    monkeypatch.setattr("gwodds.population.fit.hyper_posterior.fit", None)
+    reusing = folder.edit(outdir="alert", context={"reuse": str(folder.out)})
+    assert analyse(reusing.config, progress=False).events.ln_odds[0] == ours.ln_odds
 
 
 def test_glitch_populations_weigh_precessing_and_aligned_samples_alike(scanned, aligned):

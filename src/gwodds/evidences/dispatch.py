@@ -135,7 +135,7 @@ def write_tables(
         prior_tables.write_tables(target, extend(built) if extend else built)
 
     values = prior_digest(prior_dict(prior), tuned_waveforms(family, _MOST_GENERAL))
-    make_or_copy(path, [path.name, values], write, prior_tables.read_tables)
+    make_or_copy(path, values, write, prior_tables.read_tables)
     tables = prior_tables.read_tables(path)
     if getattr(source_family(family), "smooth", True):
         compile_kernels(family, tables)

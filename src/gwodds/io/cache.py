@@ -23,15 +23,22 @@ def cache_folder() -> Path:
     return Path(home, "gwodds")
 
 
+def is_probably_cached(path: Path) -> bool:
+    """Whether the cache holds a file of this name. It may still be of other software."""
+    with suppress(OSError):
+        return any(cache_folder().glob(f"{path.stem}-*"))
+    return False
+
+
 def make_or_copy(
     path: Path, key: object, write: Callable[[Path], None], read: Callable[[Path], object]
 ) -> None:
     """Put a file at `path`: from the cache, or else by calling `write`.
 
-    `key` is JSON data that stand for all that the file depends on, besides the software's versions.
-    `read` must fail on a damaged file.
+    The file's name and `key`, which is JSON data, must stand for all that the file depends on,
+    besides the software's versions. `read` must fail on a damaged file.
     """
-    cached = cache_folder() / f"{digest(key, versions())}{path.suffix}"
+    cached = cache_folder() / f"{path.stem}-{digest(key, versions())}{path.suffix}"
     with suppress(OSError, InputError):
         with atomic_path(path) as copy:
             shutil.copyfile(cached, copy)

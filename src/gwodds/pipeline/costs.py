@@ -1,43 +1,51 @@
 """What jobs cost: the requests that go to a scheduler, and the estimate before a launch.
 
-docs/benchmarks.md gives the measurements behind these numbers.
+docs/benchmarks.md gives the measurements behind these numbers. The seconds are those of a job in a
+worker that has loaded its libraries already.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
 from gwodds.checks import MOST_DETAILED
 from gwodds.evidences.precessing.parameters import is_precessing
+from gwodds.io.cache import is_probably_cached
 from gwodds.model.families import is_binary
-from gwodds.pipeline.plan import Plan
+from gwodds.pipeline.plan import DAYS, Plan
 from gwodds.pipeline.status import job_statuses
+from gwodds.population.assumptions import LONG_SCAN_SECONDS
 from gwodds.report import words
 
 _SAMPLING_SECONDS = {
-    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 8.0,
+    "exact": 0.002, "importance": 0.3, "overlap": 1.5, "dynesty": 5.0, "precessing": 5.0,
     "full": 3 * 3600.0,
 }  # fmt: skip
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
-_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.04, 2000, 0.6
+_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.02, 1800, 0.5
 """For each second of two detectors' data that the realistic model scans."""
-_ROW_SECONDS = {"context": 4e-4, "hyper_posterior": 1e-4, "checks": 5e-5}
+_START_SECONDS, _CLUSTER_START_SECONDS = 8.0, 4.0
+"""Of a run, for Snakemake, planning and imports; and of each job that has a process of its own."""
+_STAGE_SECONDS = {"odds.json": 0.3, "report.html": 2.0}
+_GATHERING_SECONDS, _KEPT_SHARE = 1.9e-4, 0.15
+"""For each row that is read; and the share of its rows that a long scan keeps."""
+_ROW_SECONDS = {"context": 4e-4, "hyper_posterior": 6e-5, "checks": 5e-5}
 _ROW_MEGABYTES, _ROW_BYTES = 0.002, {"context": 600, "odds": 260}
 """For each of a scan's rows, in the stages that follow it."""
 _INJECTION_SECONDS, _INJECTION_BYTES, _CONDITIONING_SECONDS = 0.5, 15_000, 1.5
 """For each injection, and for each chunk that has any."""
 _SLID_SECONDS = 3e-4
 """For each second of each slide."""
-_SOURCE_SECONDS, _POSTERIOR_SECONDS, _SOURCE_BYTES = 1.0, 90.0, 250_000
+_SOURCE_SECONDS, _POSTERIOR_SECONDS, _SOURCE_BYTES = 1.3, 90.0, 250_000
 """For each candidate or event that the catalogue describes, and for each that is followed up."""
-_EVENTS_PER_SECOND = 1 / 600
-"""That are sampled again. Real data have far fewer, and tests with many signals have more."""
+_EVENTS_PER_SECOND = 1 / 20_000
+"""That are sampled again in real data. Tests with many signals have a thousand times as many."""
 _EVERY_WINDOW = 8
-_BANK_SECONDS = 20.0
+_BANK_SECONDS, _TABLE_SECONDS = 12.0, 5.0
 _INSPIRAL_SECONDS = {"BBH": 0.02, "NSBH": 0.05, "BNS": 0.015}
 _INSPIRAL_BANK_SECONDS = {"BBH": 8.0, "NSBH": 20.0, "BNS": 5.0}
 """What each class's light binaries add to a second of a scan, and to the placing of their bank."""
@@ -66,12 +74,9 @@ class Cost:
 def job_cost(plan: Plan, output: str) -> Cost:
     """The cost of the job that makes `output`."""
     stage = Path(output).parts[0]
-    if output == plan.inspiral_bank:
-        return Cost(_light(plan, _INSPIRAL_BANK_SECONDS), 900, 1e7)
     if stage == "tables":
-        if plan.search_tables:
-            return Cost(_BANK_SECONDS if is_binary(plan.tables[output]) else 1, 700, 1e7)
-        return Cost(60, 550, 1e7)
+        cost = _tables(plan, output)
+        return replace(cost, seconds=0.2) if is_probably_cached(Path(output)) else cost
     if stage == "scan":
         return _scan(plan, output)
     if stage == "injections":
@@ -89,9 +94,16 @@ def job_cost(plan: Plan, output: str) -> Cost:
     if stage in ("segments", "evidences"):
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
-    rows = _SCAN_ROWS * sum(batch.seconds for batch in plan.scan)
+    rows = _SCAN_ROWS * _scanned_seconds(plan)
     rows *= _EVERY_WINDOW if plan.config.scan.every_window else 1
-    seconds = plan.model.costs.fit_seconds if stage in ("hyper_posterior", "odds") else 5
+    is_fit = stage in ("hyper_posterior", "odds")
+    seconds = plan.model.costs.fit_seconds if is_fit else _STAGE_SECONDS.get(stage, 0.6)
+    if stage in ("context", "hyper_posterior") and _is_in_reused(plan, output):
+        return Cost(0.2, 200, 1e5 + _ROW_BYTES.get(stage, 0) * rows)
+    if stage == "context":
+        seconds += _GATHERING_SECONDS * rows * _share_to_gather(plan)
+    if _scanned_seconds(plan) > LONG_SCAN_SECONDS:
+        rows *= _KEPT_SHARE
     if stage == "checks":
         seconds += tried_beyond(plan) * _SECONDS_BEYOND
     size = 5000 if stage == "context" else 100
@@ -100,6 +112,30 @@ def job_cost(plan: Plan, output: str) -> Cost:
         500 + 0.005 * windows + _ROW_MEGABYTES * rows,
         1e5 + size * windows + _ROW_BYTES.get(stage, 0) * rows,
     )
+
+
+def _tables(plan: Plan, output: str) -> Cost:
+    if output == plan.inspiral_bank:
+        return Cost(_light(plan, _INSPIRAL_BANK_SECONDS), 900, 1e7)
+    if not is_binary(plan.tables[output]):
+        return Cost(0.5, 700, 1e7)
+    return Cost(_BANK_SECONDS, 700, 1e7) if plan.search_tables else Cost(_TABLE_SECONDS, 550, 1e7)
+
+
+def _scanned_seconds(plan: Plan) -> float:
+    return sum(batch.seconds for batch in plan.scan)
+
+
+def _is_in_reused(plan: Plan, output: str) -> bool:
+    return bool(plan.reused_outdir and (plan.reused_outdir / output).exists())
+
+
+def _share_to_gather(plan: Plan) -> float:
+    """Of a scan's rows. Those of a long scan's stored days are not read again."""
+    if (seconds := _scanned_seconds(plan)) <= LONG_SCAN_SECONDS:
+        return 1.0
+    stored = len(list((plan.config.outdir / DAYS).glob("*.h5")))
+    return max(1 - 86_400 * stored / seconds, 86_400 / seconds)
 
 
 def _light(plan: Plan, by_class: Mapping[str, float]) -> float:
@@ -121,22 +157,23 @@ def _scan(plan: Plan, output: str) -> Cost:
     light = _light(plan, _INSPIRAL_SECONDS) * seconds
     seconds *= _EVERY_WINDOW if config.scan.every_window else 1
     megabytes = 1000 if light else 700
-    return Cost(5 + _SCAN_SECONDS * seconds + light, megabytes, 1e4 + _SCAN_BYTES * seconds)
+    return Cost(1.5 + _SCAN_SECONDS * seconds + light, megabytes, 1e4 + _SCAN_BYTES * seconds)
 
 
 def _sources(plan: Plan, output: str) -> Cost:
     batches = plan.source_batches[output]
     candidates = sum(getattr(batch, "segments", 0) for role, batch in batches if role != "context")
-    events = _EVENTS_PER_SECOND * sum(getattr(batch, "seconds", 0) for _, batch in batches)
+    own = sum(getattr(batch, "seconds", 0) for _, batch in batches)
+    events = 0 if plan.reused_outdir else _EVENTS_PER_SECOND * own + bool(own)
     each = _POSTERIOR_SECONDS if plan.config.scan.follow_up else _SOURCE_SECONDS
-    seconds = 5 + _SOURCE_SECONDS * events + each * candidates
+    seconds = 0.3 + _SOURCE_SECONDS * events + each * candidates
     return Cost(seconds, 800, 1e4 + _SOURCE_BYTES * (events + candidates))
 
 
 def _segments(plan: Plan, output: str) -> Cost:
     config, count = plan.config, plan.batch_of[output].segments
     bins = config.segments.duration * config.segments.maximum_frequency * len(config.detectors)
-    start, each = (5.0, 0.02) if config.simulated else (5.0, 0.2)
+    start, each = (1.0, 0.02) if config.simulated else (1.5, 0.2)
     each += plan.model.costs.subtraction_seconds
     if plan.batch_of[output] in plan.candidates:
         share = 1 if config.light_classes else len(plan.light_candidates) / len(plan.labels)
@@ -152,9 +189,9 @@ def _evidences(plan: Plan, output: str) -> Cost:
     else:
         sampler = "precessing" if is_precessing(settings, task.hypothesis.family) else task.sampler
     if sampler == "exact":
-        return Cost(0.5 + windows * _SAMPLING_SECONDS[sampler], 100, 1e4 + 200 * windows)
+        return Cost(0.1 + windows * _SAMPLING_SECONDS[sampler], 100, 1e4 + 200 * windows)
     full = settings.likelihood == "full"
-    seconds = 3 + windows * _SAMPLING_SECONDS["full" if full else sampler]
+    seconds = 0.1 + windows * _SAMPLING_SECONDS["full" if full else sampler]
     samples = windows * settings.samples * _SAMPLE_BYTES
     return Cost(seconds, (1000 if full else 300) + 3 * samples / 1e6, 2e4 + samples)
 
@@ -167,6 +204,7 @@ def estimate_table(plan: Plan) -> str:
         if job.state != "done":
             left[job.stage].append(job_cost(plan, job.output))
     every = [cost for costs in left.values() for cost in costs]
+    start = _START_SECONDS * bool(every)
     context, candidates = (sum(b.segments for b in r) for r in (plan.context, plan.candidates))
     size = f"Context segments: {context:,}."
     if plan.scan:
@@ -181,15 +219,16 @@ def estimate_table(plan: Plan) -> str:
             * bool(plan.unsearched),
             f"{'to do':<28}{'jobs':>8}{'core-hours':>13}{'disk (MB)':>12}{'longest (min)':>16}",
             *(_row(stage, costs) for stage, costs in left.items()),
-            _row("total", every),
+            _row("total", every, start),
             "Times are typical ones; loud segments and glitchy chunks take longest.",
+            f"On a cluster, each job takes about {_CLUSTER_START_SECONDS:g} s more to start.",
             *["The events that scan.follow_up will add are not counted yet."] * plan.awaits_ranking,
         ]
     )
 
 
-def _row(stage: str, costs: list[Cost]) -> str:
-    hours = sum(cost.seconds for cost in costs) / 3600
+def _row(stage: str, costs: list[Cost], start: float = 0) -> str:
+    hours = (start + sum(cost.seconds for cost in costs)) / 3600
     megabytes = sum(cost.disk_bytes for cost in costs) / 1e6
     longest = max((cost.seconds for cost in costs), default=0) / 60
     return f"{stage:<28}{len(costs):>8,}{hours:>13,.3f}{megabytes:>12,.1f}{longest:>16,.1f}"

@@ -1,6 +1,6 @@
 """What a job's script does: hand the job to a worker of the run, or else do it in this process.
 
-Only the standard library is imported here, so that a script which hands over starts at once.
+Nothing slow is imported here, so that a script which hands over starts at once.
 """
 
 import json
@@ -11,9 +11,10 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 
+from gwodds.pipeline.machine import STOPPING
+
 ADDRESS_VARIABLE = "GWODDS_WORKERS"
 """The path of the socket at which the workers of `gwodds.pipeline.workers` take jobs."""
-STOPPING = (signal.SIGTERM, signal.SIGINT)
 ACCEPTED = b"+"
 
 

@@ -13,8 +13,7 @@ from typing import NoReturn
 
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.io.locks import acquire
-from gwodds.pipeline.handover import STOPPING
-from gwodds.pipeline.machine import is_interrupt, naming_trouble, trouble
+from gwodds.pipeline.machine import STOPPING, is_interrupt, naming_trouble, trouble
 from gwodds.pipeline.plan import read_plan
 from gwodds.pipeline.project import Project
 

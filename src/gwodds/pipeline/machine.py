@@ -11,6 +11,8 @@ from pathlib import Path
 
 from gwodds.errors import InputError, MachineError
 
+STOPPING = (signal.SIGTERM, signal.SIGINT)
+"""The signals on which a job ends in good order."""
 _OUT_OF_ROOM = {
     errno.ENOSPC: "the disk that holds {} is full; free some space and run again",
     errno.EDQUOT: "the disk quota for {} is used up; free some space and run again",

@@ -3,9 +3,9 @@
 import math
 import shutil
 from bisect import bisect
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar, get_args
@@ -15,11 +15,13 @@ from gwodds.errors import CorruptFileError, InputError
 from gwodds.evidences.estimate import Estimate
 from gwodds.evidences.result import BLANK, Evidence, read_evidences
 from gwodds.evidences.window_table import WindowTable
+from gwodds.io.digests import digest
 from gwodds.io.storage import atomic_path
 from gwodds.model.hypotheses import COMMON_CAUSE, parse_hypothesis
 from gwodds.model.source_classes import LIGHT_COLUMNS, is_light
 from gwodds.pipeline.batches import BatchRecord, read_record
-from gwodds.pipeline.plan import Batch, Plan, Role, ScanBatch, finished_markers, read_plan
+from gwodds.pipeline.keys import hyper_posterior_key
+from gwodds.pipeline.plan import DAYS, Batch, Plan, Role, ScanBatch, finished_markers, read_plan
 from gwodds.search.isolated_file import Subtracted, read_subtracted
 from gwodds.search.scan_file import (
     ChunkNoise,
@@ -136,6 +138,18 @@ class Project:
         """Those of the realistic model's scan, or `some` of them, one at a time in time order."""
         for path, names in self._scan_runs(some):
             yield from _named(path, read_chunks(path, names), names)
+
+    def days(self) -> Iterator[tuple[Path, Callable[[], Iterator[ScannedChunk]]]]:
+        """For each GPS day of a long scan: the file of its thinned rows, and its chunks.
+
+        A reused project's files serve where it has them.
+        """
+        settings = hyper_posterior_key(self.config, self.plan.priors, ())
+        for day, run in groupby(self.scanned, lambda each: each[0].windows[0].start // 86_400):
+            own = list(run)
+            name = DAYS / f"{day:.0f}-{digest(settings, [spec.key for spec, _ in own])}.h5"
+            reused = self.root("context") / name
+            yield reused if reused.exists() else self.outdir / name, partial(self.chunks, own)
 
     def chunk_summaries(self) -> Iterator[ChunkSummary]:
         """As `chunks`, without their windows."""

@@ -74,7 +74,7 @@ def _place_inspirals(path: Path, config: Config) -> None:
         placed = bank.place_inspirals(config.light_classes, bank.filter_band(config.segments))
         bank.write_inspiral_bank(target, placed)
 
-    make_or_copy(path, path.name, write, bank.read_inspiral_bank)
+    make_or_copy(path, None, write, bank.read_inspiral_bank)
 
 
 def scan_chunks(project: Project, output: str) -> None:

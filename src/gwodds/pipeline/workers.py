@@ -21,7 +21,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
-from gwodds.pipeline.handover import ACCEPTED, STOPPING, run_stage
+from gwodds.pipeline.handover import ACCEPTED, run_stage
+from gwodds.pipeline.machine import STOPPING
 
 _IDLE_SECONDS = 60
 """After so long without a job, the idle workers end and free their memory."""

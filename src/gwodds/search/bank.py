@@ -268,6 +268,8 @@ def with_bank(family: str, grid: Grid, tables: Tables) -> Tables:
         integrate_amplitudes(tables.amplitudes.intrinsic.prior, np.ones(1), 1.0)
         return tables
     space = template_space(Binary(DEFAULT_APPROXIMANT), tables, grid.frequencies[grid.in_band])
+    if "a_1" in tables.quantiles:  # A precessing prior is only ever that of candidates.
+        return replace(tables, bank=place_bank(space))
     intrinsic, observed = tables.amplitudes.intrinsic.prior, tables.amplitudes.observed.prior
     floored = floored_table(intrinsic, LEAST_SNR), floored_table(observed, LEAST_IN_ONE_DETECTOR)
     return replace(tables, bank=place_bank(space), floored=floored)

@@ -21,6 +21,8 @@ _BEST = 192
 """How many of the best templates are tried again, once glitch fits are added back to the data."""
 _WORTH_CLIMBING = 6.0
 """The ln B from which a peak that the cells' members do not resolve is worth the cost."""
+_TRUSTED_DRAWS = 200
+"""A peak's weights are uneven, so fewer draws often miss the largest and understate the error."""
 _ALLOWED_ERRORS = (1.5, 3.5, 20, 40), (4, 1, 1, 2)
 """Values of ln B, and the error that is allowed at each, in units of the target.
 
@@ -81,7 +83,10 @@ def binary_evidence(
 
     def shortfall(members: CellDraws) -> float:
         favoured = members.ln_weights(cells) + bank.ln_favour[members.rows]
-        return members.error(favoured) / allowed(ln_sum(favoured))
+        ratio = members.error(favoured) / allowed(ln_value := ln_sum(favoured))
+        if ratio and ln_value > ln_normalisation + _WORTH_CLIMBING:
+            return max(ratio, (min(_TRUSTED_DRAWS, effort.draws[1] / 2) / members.count) ** 0.5)
+        return ratio
 
     members, enough = settle(
         likelihood, cells, cells.chances(ln_scores), effort.draws, shortfall, rng

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 class _Realistic(AnalysisModel):
     costs = ModelCosts(
-        fit_seconds=5,
+        fit_seconds=0.5,
         subtraction_seconds=1,
         segments_mb=700,
         widest_masses=EVERY_MERGER["chirp_mass"],
@@ -87,10 +87,9 @@ class _Realistic(AnalysisModel):
 
         config = searching(project.config)
         if sum(batch.seconds for batch in project.plan.scan) > LONG_SCAN_SECONDS:
-            from gwodds.pipeline.days import scanned_days
-            from gwodds.population.realistic.long_scans import long_scan_context
+            from gwodds.population.realistic.long_scans import Day, long_scan_context
 
-            return long_scan_context(config, scanned_days(project))
+            return long_scan_context(config, [Day(*each) for each in project.days()])
         if project.plan.scan:
             return scan_context(config, project.chunks())
         noise, evidences = project.segments(project.plan.noise_role), project.context_evidences()
