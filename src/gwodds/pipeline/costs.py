@@ -26,7 +26,7 @@ _SAMPLING_SECONDS = {
 }  # fmt: skip
 """For one window and hypothesis."""
 _SAMPLE_BYTES = 48
-_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.02, 1800, 0.5
+_SCAN_SECONDS, _SCAN_BYTES, _SCAN_ROWS = 0.026, 1800, 0.5
 """For each second of two detectors' data that the realistic model scans."""
 _START_SECONDS, _CLUSTER_START_SECONDS = 8.0, 4.0
 """Of a run, for Snakemake, planning and imports; and of each job that has a process of its own."""
@@ -45,7 +45,7 @@ _SOURCE_SECONDS, _POSTERIOR_SECONDS, _SOURCE_BYTES = 1.3, 90.0, 250_000
 _EVENTS_PER_SECOND = 1 / 20_000
 """That are sampled again in real data. Tests with many signals have a thousand times as many."""
 _EVERY_WINDOW = 8
-_BANK_SECONDS, _TABLE_SECONDS = 12.0, 5.0
+_BANK_SECONDS, _TABLE_SECONDS = 14.0, 5.0
 _INSPIRAL_SECONDS = {"BBH": 0.02, "NSBH": 0.05, "BNS": 0.015}
 _INSPIRAL_BANK_SECONDS = {"BBH": 8.0, "NSBH": 20.0, "BNS": 5.0}
 """What each class's light binaries add to a second of a scan, and to the placing of their bank."""
