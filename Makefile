@@ -13,7 +13,7 @@ INSTALL := -m pip install --disable-pip-version-check
 # Which tests to run, as an expression of pytest's markers. By default, all.
 MARKS ?=
 
-.PHONY: install demo check test test-field lint bench paper paper-precessing validate challenge real-events
+.PHONY: install demo check test test-field lint docs bench paper paper-precessing validate challenge real-events
 .NOTPARALLEL:
 
 install: .venv/installed
@@ -45,7 +45,10 @@ test-field: .venv-field/installed
 		--editable '.[test,field,htcondor]'
 	touch $@
 
-lint: install
+docs: install
+	$(BIN)/mkdocs build --strict
+
+lint: docs
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy

@@ -1,4 +1,4 @@
-# GW150914 in LIGO's open data, which are downloaded from GWOSC. See docs/tutorial.md.
+# GW150914 in LIGO's open data, which are downloaded from GWOSC.
 outdir: ../results/gw150914
 detectors: [H1, L1]
 

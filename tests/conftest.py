@@ -17,6 +17,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SLOW_FILES = (
+    "test_how_to",
     *("pipeline/test_slurm", "evidences/test_reference", "pipeline/test_end_to_end"),
     *("release/test_released_configs", "pipeline/test_faults", "pipeline/test_reruns"),
     *("evidences/test_api", "studies/test_studies", "odds/test_open_data"),

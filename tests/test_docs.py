@@ -1,6 +1,7 @@
 """The manual against the code: its configs are planned, and its links and names lead somewhere."""
 
 import re
+import runpy
 import shutil
 from pathlib import Path
 from urllib.parse import unquote
@@ -10,7 +11,6 @@ import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
 from igwn_ligolw import ligolw, lsctables, utils
-from release.outdirs import unpack
 
 import gwodds
 from gwodds.analysis import Run
@@ -21,7 +21,7 @@ from gwodds.segments.strain.gwosc_service import NotDownloadedError
 from gwodds.segments.synthetic import write_strain
 
 ROOT = Path(__file__).parents[1]
-MANUAL = sorted(ROOT.glob("docs/*.md"))
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config" / "README.md", *MANUAL]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 STRAIN = {1126259430: 64, 1167559920: 32, 1186741840: 32}
@@ -44,7 +44,8 @@ def examples():
         text = text_of(page)
         blocks = list(BLOCK.finditer(text))
         programs = [each for each in blocks if each[1] == "python"]
-        for block in (each for each in blocks if each[1] in ("yaml", "yml")):
+        # test_how_to.py runs those that begin with their file's name.
+        for block in (e for e in blocks if e[1] in ("yaml", "yml") and not e[2].startswith("# ")):
             nearest = min(programs, key=lambda p: abs(p.start() - block.start()), default=None)
             line = text.count("\n", 0, block.start()) + 1
             yield pytest.param(block[2], nearest and nearest[2], id=f"{short(page)}:{line}")
@@ -84,11 +85,6 @@ def test_a_config_is_planned_as_it_is_written(example, program, named_files, tmp
     values, base = parse_yaml(example), BASE
     if "source" in values.get("data", {}):
         base = "candidates: [GW150914]" if values["data"]["source"] != "simulation" else "seed: 0"
-    if reused := values.get("context", {}).get("reuse"):
-        first = unpack("files", (folder / reused).resolve().parent)
-        first.out.rename(folder / reused)
-        shutil.copytree(first.path, folder, dirs_exist_ok=True)
-        base = text_of(first.config)
     for name in re.findall(r"\w+\.py\b", example):
         (folder / name).write_text(program, encoding="utf-8")
     paths = [folder / "base.yaml", folder / "example.yaml"]
@@ -129,9 +125,16 @@ def test_links_lead_somewhere(page):
     assert not broken
 
 
-def test_the_readme_lists_every_page():
-    listed = {path for path, _ in links(ROOT / "README.md")}
-    assert [page.name for page in MANUAL if page.resolve() not in listed] == []
+def test_the_page_of_commands_is_up_to_date():
+    writer = runpy.run_path(str(ROOT / "docs" / "write_commands.py"))
+    assert text_of(writer["PAGE"]) == writer["page"](), "run: python docs/write_commands.py"
+
+
+def test_every_warning_is_explained():
+    source = "".join(map(text_of, ROOT.glob("src/gwodds/**/*.py")))
+    codes = set(re.findall(r'Caveat\(\s*"([a-z-]+)"', source))
+    assert len(codes) > 30
+    assert [e for e in codes if f"`{e}`" not in text_of(ROOT / "docs" / "warnings.md")] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short)

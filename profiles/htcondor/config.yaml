@@ -1,5 +1,6 @@
 # gwodds run CONFIG -- --profile htcondor --default-resources accounting_group=TAG
-# Each rule states its own memory, which grows with every retry. See docs/cluster.md.
+# Each rule states its own memory, which grows with every retry.
+# See docs/how-to/use-a-cluster.md.
 executor: htcondor
 jobs: 200
 local-cores: 2

@@ -11,7 +11,7 @@ class Caveat(str):
     """A warning. It is its own text, so that it prints, joins and compares as text does."""
 
     code: str
-    """Lower-case words joined by hyphens, listed in docs/outputs.md."""
+    """Lower-case words joined by hyphens, listed in docs/warnings.md."""
 
     def __new__(cls, code: str, text: str) -> Self:
         caveat = super().__new__(cls, text)

@@ -21,7 +21,7 @@ Command = Callable[[argparse.Namespace], int | None]
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
-    parser = _parser()
+    parser = make_parser()
     args, unknown = parser.parse_known_args(words[:split])
     if unknown:
         hint = "; options for Snakemake go after --" if args.command is _run else ""
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gwodds", description="The odds that a gravitational-wave candidate is astrophysical."
     )

@@ -32,7 +32,7 @@ def test_shipped_configs_are_valid_and_write_under_results(path):
     assert load_config(path).outdir.resolve().is_relative_to(ROOT.resolve() / "results")
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "cluster.md", "tutorial.md"])
+@pytest.mark.parametrize("page", ["data.md", "how-to/use-a-cluster.md", "how-to/scan-a-run.md"])
 def test_the_manuals_examples_are_valid(page, tmp_path):
     base, example = tmp_path / "base.yaml", tmp_path / "example.yaml"
     base.write_text("data: {source: files}")

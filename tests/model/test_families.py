@@ -1,4 +1,4 @@
-"""Glitch families, and one from a user's file: the example of docs/evidences.md."""
+"""Glitch families, and one from a user's file: the example of the manual."""
 
 import re
 import subprocess
@@ -16,8 +16,10 @@ from gwodds.model import families
 from gwodds.model.families.family import Observation
 from gwodds.segments.simulation.simulator import Simulator
 
-PAGE = (Path(__file__).parents[2] / "docs" / "evidences.md").read_text(encoding="utf-8")
-BUMP = re.search(r"`bump.py`:\n\n```python\n(.*?)```", PAGE, re.DOTALL)[1]
+PAGE = (Path(__file__).parents[2] / "docs/how-to/add-a-glitch-family.md").read_text(
+    encoding="utf-8"
+)
+BUMP = re.search(r"```python\n# bump.py\n(.*?)```", PAGE, re.DOTALL)[1]
 WITH_BUMP = {"glitch_families": ["binary", "bump.py"]}
 
 
