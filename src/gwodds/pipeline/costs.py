@@ -94,7 +94,7 @@ def job_cost(plan: Plan, output: str) -> Cost:
     if stage in ("segments", "evidences"):
         return (_segments if stage == "segments" else _evidences)(plan, output)
     windows = sum(batch.windows for batch in (*plan.context, *plan.candidates))
-    rows = _SCAN_ROWS * _scanned_seconds(plan)
+    rows = _SCAN_ROWS * plan.scanned_seconds
     rows *= _EVERY_WINDOW if plan.config.scan.every_window else 1
     is_fit = stage in ("hyper_posterior", "odds")
     seconds = plan.model.costs.fit_seconds if is_fit else _STAGE_SECONDS.get(stage, 0.6)
@@ -102,7 +102,7 @@ def job_cost(plan: Plan, output: str) -> Cost:
         return Cost(0.2, 200, 1e5 + _ROW_BYTES.get(stage, 0) * rows)
     if stage == "context":
         seconds += _GATHERING_SECONDS * rows * _share_to_gather(plan)
-    if _scanned_seconds(plan) > LONG_SCAN_SECONDS:
+    if plan.scanned_seconds > LONG_SCAN_SECONDS:
         rows *= _KEPT_SHARE
     if stage == "checks":
         seconds += tried_beyond(plan) * _SECONDS_BEYOND
@@ -122,17 +122,13 @@ def _tables(plan: Plan, output: str) -> Cost:
     return Cost(_BANK_SECONDS, 700, 1e7) if plan.search_tables else Cost(_TABLE_SECONDS, 550, 1e7)
 
 
-def _scanned_seconds(plan: Plan) -> float:
-    return sum(batch.seconds for batch in plan.scan)
-
-
 def _is_in_reused(plan: Plan, output: str) -> bool:
     return bool(plan.reused_outdir and (plan.reused_outdir / output).exists())
 
 
 def _share_to_gather(plan: Plan) -> float:
     """Of a scan's rows. Those of a long scan's stored days are not read again."""
-    if (seconds := _scanned_seconds(plan)) <= LONG_SCAN_SECONDS:
+    if (seconds := plan.scanned_seconds) <= LONG_SCAN_SECONDS:
         return 1.0
     stored = len(list((plan.config.outdir / DAYS).glob("*.h5")))
     return max(1 - 86_400 * stored / seconds, 86_400 / seconds)

@@ -155,6 +155,10 @@ class Plan:
         """The batch of each segment file and evidence file."""
         return {path: batch for batch in self._own(None) for path in batch.files}
 
+    @property
+    def scanned_seconds(self) -> float:
+        return sum(batch.seconds for batch in self.scan)
+
     @cached_property
     def scan_batch_of(self) -> dict[str, ScanBatch]:
         return {batch.file: batch for batch in self.scan}

@@ -86,7 +86,7 @@ class _Realistic(AnalysisModel):
         from gwodds.population.realistic.learning import counted_context, scan_context
 
         config = searching(project.config)
-        if sum(batch.seconds for batch in project.plan.scan) > LONG_SCAN_SECONDS:
+        if project.plan.scanned_seconds > LONG_SCAN_SECONDS:
             from gwodds.population.realistic.long_scans import Day, long_scan_context
 
             return long_scan_context(config, [Day(*each) for each in project.days()])
