@@ -11,13 +11,12 @@ outdir that benchmarks/scan.py leaves.
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from harness import SHARED, bilby_call_seconds, problems  # isort: skip
+from harness import SHARED, bilby_call_seconds, estimated_seconds, problems, run_seconds  # isort: skip
 
 FILES = {name: [str(SHARED / f"strain/?-{name}_*-1126259446-32.hdf5")] for name in ("H1", "L1")}
 CONFIG = {
@@ -30,18 +29,13 @@ def run(label: str, cores: int, **settings: object) -> None:
     problem = problems.reference_problem(SHARED, "quiet_O2")
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "config.yaml")).write_text(json.dumps(CONFIG | settings))
-        command = [sys.executable, "-m", "gwodds"]
-        estimate = subprocess.check_output([*command, "estimate", config], text=True)
-        hours = next(line for line in estimate.splitlines() if line.startswith("total")).split()[2]
-        unit, before, start = bilby_call_seconds(*problem), os.times(), time.time()
-        words = [*command, "run", config, "--", "--cores", str(cores)]
-        subprocess.run(words, check=True, capture_output=True)
-        seconds = sum(os.times()[2:4]) - sum(before[2:4])
+        estimate, unit = estimated_seconds(config), bilby_call_seconds(*problem)
+        start, seconds = time.time(), run_seconds(config, "--cores", str(cores))
         calls = 2 * seconds / (unit + bilby_call_seconds(*problem))
         alert = ("p_astro/GW150914.json", "skymaps/GW150914.fits")
         delay = max(Path(folder, "results", each).stat().st_mtime for each in alert) - start
     print(
-        f"{label}: {seconds:.0f} CPU s, or {calls:,.0f} calls (estimate: {3600 * float(hours):.0f} "
+        f"{label}: {seconds:.0f} CPU s, or {calls:,.0f} calls (estimate: {estimate:.0f} "
         f"s); p_astro and sky map after {delay:.0f} s on {cores} core(s)",
         flush=True,
     )

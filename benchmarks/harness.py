@@ -17,8 +17,12 @@ sys.path.insert(0, str(ROOT / "tests/evidences"))
 import bilby  # noqa: E402
 import problems  # noqa: E402
 
-__all__ = ["ROOT", "SHARED", "bilby", "bilby_call_seconds", "metered_job", "problems", "timed"]
+__all__ = [
+    *("ROOT", "SHARED", "bilby", "bilby_call_seconds", "estimated_seconds", "metered_job"),
+    *("problems", "run_seconds", "timed"),
+]
 SHARED = Path(os.environ.get("GWODDS_TEST_DATA", ROOT.parent / "shared"))
+_GWODDS = sys.executable, "-m", "gwodds"
 _METER = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -41,6 +45,20 @@ def metered_job(script: str, outdir: Path, plan: str, output: str) -> tuple[floa
     printed = subprocess.check_output([sys.executable, "-c", _METER, *job], cwd=outdir)
     seconds, kilobytes = printed.split()[-2:]
     return float(seconds), float(kilobytes) / 1024
+
+
+def estimated_seconds(config: Path) -> float:
+    """The CPU seconds that `gwodds estimate` gives for what is left of a run."""
+    table = subprocess.check_output([*_GWODDS, "estimate", config], text=True)
+    total = next(line for line in table.splitlines() if line.startswith("total"))
+    return 3600 * float(total.split()[2].replace(",", ""))
+
+
+def run_seconds(config: Path, *arguments: str) -> float:
+    """The CPU seconds of all the processes of a run, given `arguments` for Snakemake."""
+    before = os.times()
+    subprocess.run([*_GWODDS, "run", config, "--", *arguments], check=True, capture_output=True)
+    return sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def bilby_call_seconds(interferometers: Any, priors: Any, calls: int = 100) -> float:

@@ -12,7 +12,6 @@
 
 import argparse
 import json
-import os
 import resource
 import shutil
 import subprocess
@@ -21,6 +20,7 @@ import tempfile
 from pathlib import Path
 
 from harness import ROOT, SHARED, bilby_call_seconds, problems, timed  # isort: skip
+from harness import estimated_seconds, run_seconds  # isort: skip
 
 import numpy as np
 from scipy import fft
@@ -48,12 +48,8 @@ def run(folder: Path, outdir: str, *arguments: str, **settings: object) -> float
     """The CPU seconds of all the run's processes."""
     config = folder / f"{outdir}.yaml"
     config.write_text(json.dumps({"outdir": outdir, **files_of(LIGO), **settings}))
-    command = [sys.executable, "-m", "gwodds"]
-    estimate = subprocess.check_output([*command, "estimate", config], text=True)
-    print("estimate:", next(line for line in estimate.splitlines() if line.startswith("total")))
-    before = os.times()
-    subprocess.run([*command, "run", config, "--", *arguments], check=True, capture_output=True)
-    return sum(os.times()[2:4]) - sum(before[2:4])
+    print(f"estimate: {estimated_seconds(config):.0f} CPU s")
+    return run_seconds(config, *arguments)
 
 
 def megabytes(folder: Path) -> float:
