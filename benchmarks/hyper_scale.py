@@ -133,6 +133,7 @@ def context_of(path: Path, hours: int) -> learning.RealisticContext:
             Day(path.with_name(f"{e.start}-{e.stop}.h5"), partial(shifted, read_chunks, path, e))
             for e in days
         ],
+        path.with_name("learnt.h5"),
     )
 
 

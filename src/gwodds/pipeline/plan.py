@@ -33,7 +33,7 @@ RESULTS = (
 INSPIRALS = "inspirals"
 """Stands for a family where `Plan.tables` lists the light binaries' bank."""
 PLANS, SCAN, SOURCES = Path("plans"), Path("scan"), Path("sources")
-DAYS = Path("context", "days")
+DAYS, LEARNT = Path("context", "days"), Path("context", "learnt")
 _SOURCE_SEGMENTS, _SEGMENTS_PER_FOLLOW_UP = 128, 64
 """The segments or chunks whose sources one job describes. A follow-up counts as many."""
 

@@ -21,7 +21,16 @@ from gwodds.model.hypotheses import COMMON_CAUSE, parse_hypothesis
 from gwodds.model.source_classes import LIGHT_COLUMNS, is_light
 from gwodds.pipeline.batches import BatchRecord, read_record
 from gwodds.pipeline.keys import hyper_posterior_key
-from gwodds.pipeline.plan import DAYS, Batch, Plan, Role, ScanBatch, finished_markers, read_plan
+from gwodds.pipeline.plan import (
+    DAYS,
+    LEARNT,
+    Batch,
+    Plan,
+    Role,
+    ScanBatch,
+    finished_markers,
+    read_plan,
+)
 from gwodds.search.isolated_file import Subtracted, read_subtracted
 from gwodds.search.scan_file import (
     ChunkNoise,
@@ -150,6 +159,11 @@ class Project:
             name = DAYS / f"{day:.0f}-{digest(settings, [spec.key for spec, _ in own])}.h5"
             reused = self.root("context") / name
             yield reused if reused.exists() else self.outdir / name, partial(self.chunks, own)
+
+    @property
+    def last_fit(self) -> Path:
+        """What the latest long scan with these settings has learnt, whichever days it had."""
+        return self.outdir / LEARNT / f"{hyper_posterior_key(self.config, self.plan.priors, ())}.h5"
 
     def chunk_summaries(self) -> Iterator[ChunkSummary]:
         """As `chunks`, without their windows."""

@@ -64,6 +64,17 @@ def read_context(path: Path) -> StoredContext:
     return windows, found
 
 
+def write_arrays(path: Path, kind: str, arrays: Mapping[str, Any]) -> None:
+    """Store arrays in nested mappings, without any windows."""
+    with create_hdf5(path, kind) as file:
+        _put(file, arrays)
+
+
+def read_arrays(path: Path, kind: str) -> dict[str, Any]:
+    with open_hdf5(path, kind) as file:
+        return _get(file)
+
+
 def _put(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
     for name, each in arrays.items():
         if isinstance(each, Mapping):

@@ -89,7 +89,9 @@ class _Realistic(AnalysisModel):
         if project.plan.scanned_seconds > LONG_SCAN_SECONDS:
             from gwodds.population.realistic.long_scans import Day, long_scan_context
 
-            return long_scan_context(config, [Day(*each) for each in project.days()])
+            return long_scan_context(
+                config, [Day(*each) for each in project.days()], project.last_fit
+            )
         if project.plan.scan:
             return scan_context(config, project.chunks())
         noise, evidences = project.segments(project.plan.noise_role), project.context_evidences()

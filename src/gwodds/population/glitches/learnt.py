@@ -33,6 +33,20 @@ class Learnt:
     mean_fractions: Mapping[str, Floats]
     """As in `Unconfirmed`, of the binary-shaped glitches that have unconfirmed windows."""
 
+    def for_rows(self, own_times: Floats, times: Floats) -> "Learnt | None":
+        """A start for the rows at some `times`, unless most of the two sets of rows differ.
+
+        `own_times` begin with those of this state's rows. A new row starts without any glitch.
+        """
+        count = len(next(iter(self.probabilities.values())))
+        _, old, new = np.intersect1d(own_times[:count], times, return_indices=True)
+        if 2 * len(new) <= max(count, len(times)):
+            return None
+        found = {name: np.zeros(len(times), np.float32) for name in self.probabilities}
+        for name, each in found.items():
+            each[new] = self.probabilities[name][old]
+        return replace(self, probabilities=found)
+
 
 @dataclass(frozen=True, eq=False)
 class Glitches:

@@ -53,6 +53,8 @@ from gwodds.search.scan_file import ScannedChunk
 from gwodds.segments.layout import WINDOW_SPACING
 from gwodds.segments.segment import Segment
 
+_ROUGH_ITERATIONS = 3
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RealisticContext(Context):
@@ -109,11 +111,14 @@ class RealisticContext(Context):
         if count >= self.count:
             return self
         if count not in self._earlier:
-            spans = int(np.searchsorted(self._counts, count, "right")) - 1 if count else 0
-            learner = _Learner(self.fixed_model, self.exposure.first(spans))
+            learner = _Learner(self.fixed_model, self.exposure_of_part(count))
             known = self.learnt_by_parts.get(count)
             self._earlier[count] = learner.context(known) if known else learner.learn()
         return self._earlier[count]
+
+    def exposure_of_part(self, count: int) -> Exposure:
+        spans = int(np.searchsorted(self._counts, count, "right")) - 1 if count else 0
+        return self.exposure.first(spans)
 
     def predicted(self, candidate: Windows) -> Windows:
         (shared,) = np.nonzero(self.sharing(candidate))
@@ -217,9 +222,26 @@ class _Learner:
         idle = {name: float(each) for name, each in idle.items()}
         self.windows = replace(windows, idle=idle, continuous=exposure.scanned)
 
-    def learn(self, most: int = MOST_ITERATIONS, *, fit_shapes: bool = True) -> RealisticContext:
+    def learn(
+        self, start: Learnt | None = None, most: int = MOST_ITERATIONS, *, fit_shapes: bool = True
+    ) -> RealisticContext:
+        """A `start` that was learnt from nearly the same rows needs only a few iterations."""
+        context, least = (
+            self.context(start or self._untaught()),
+            1 + ITERATIONS_PER_SHAPE * (not start),
+        )
+        for iteration in range(most if context.count else 0):
+            is_due = fit_shapes and iteration % ITERATIONS_PER_SHAPE == 1
+            state, moved = self._next(context, refit_shapes=is_due)
+            del context  # A long one would otherwise be in memory twice.
+            context = self.context(state)
+            if moved < CONVERGED and iteration >= least:
+                break
+        return context
+
+    def _untaught(self) -> Learnt:
         glitches, size = self.fixed_model.glitches, self.model.dimension
-        state = Learnt(
+        return Learnt(
             np.zeros(size),
             np.eye(size),
             {each.name: np.zeros(len(self.windows), np.float32) for each in glitches},
@@ -229,15 +251,6 @@ class _Learner:
             {},
             {},
         )
-        context = self.context(state)
-        for iteration in range(most if context.count else 0):
-            is_due = fit_shapes and iteration % ITERATIONS_PER_SHAPE == 1
-            state, moved = self._next(context, refit_shapes=is_due)
-            del context  # A long one would otherwise be in memory twice.
-            context = self.context(state)
-            if moved < CONVERGED and iteration > ITERATIONS_PER_SHAPE:
-                break
-        return context
 
     def _next(self, context: RealisticContext, *, refit_shapes: bool) -> tuple[Learnt, float]:
         """The state that a context implies, and how far it has moved."""
@@ -364,14 +377,15 @@ def _constant(value: float, _: Values) -> Floats:
 
 
 def learn(
-    model: RealisticModel,
-    exposure: Exposure,
-    most: int = MOST_ITERATIONS,
-    *,
-    fit_shapes: bool = True,
+    model: RealisticModel, exposure: Exposure, start: Learnt | None = None
 ) -> RealisticContext:
-    """The context of an exposure, after at `most` so many iterations."""
-    return _Learner(model, exposure).learn(most, fit_shapes=fit_shapes)
+    """The context of an exposure. The iteration begins at any `start`."""
+    return _Learner(model, exposure).learn(start)
+
+
+def learn_roughly(model: RealisticModel, exposure: Exposure) -> RealisticContext:
+    """Well enough to tell which rows are surely empty."""
+    return _Learner(model, exposure).learn(most=_ROUGH_ITERATIONS, fit_shapes=False)
 
 
 def scan_context(config: Config, chunks: Iterable[ScannedChunk]) -> RealisticContext:
