@@ -23,8 +23,19 @@ def environment(tmp_path_factory):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     install = [sys.executable, "-m", "pip", "install", "--no-deps", f"--target={folder / 'site'}"]
     subprocess.run([*install, *folder.glob("*.whl")], check=True, capture_output=True)
+    share_compiled_kernels(folder / "site" / "gwodds")
     path = os.pathsep.join([str(folder / "site" / "bin"), os.environ["PATH"]])
     return without_slurm_settings() | {"PATH": path, "PYTHONPATH": str(folder / "site")}
+
+
+def share_compiled_kernels(installed):
+    """Spare the wheel minutes of compiling. numba's cache holds while a module keeps its date."""
+    package = Path(gwodds.__file__).parent
+    for module in installed.rglob("*.py"):
+        shutil.copystat(package / module.relative_to(installed), module)
+    for cached in package.rglob("*.nb[ic]"):
+        (copy := installed / cached.relative_to(package)).parent.mkdir(exist_ok=True)
+        shutil.copy(cached, copy)
 
 
 def follow(page, folder, environment):
