@@ -98,7 +98,7 @@ def job_cost(plan: Plan, output: str) -> Cost:
     rows *= _EVERY_WINDOW if plan.config.scan.every_window else 1
     is_fit = stage in ("hyper_posterior", "odds")
     seconds = plan.model.costs.fit_seconds if is_fit else _STAGE_SECONDS.get(stage, 0.6)
-    if stage in ("context", "hyper_posterior") and _is_in_reused(plan, output):
+    if stage in ("context", "hyper_posterior") and plan.in_reused(output):
         return Cost(0.2, 200, 1e5 + _ROW_BYTES.get(stage, 0) * rows)
     if stage == "context":
         seconds += _GATHERING_SECONDS * rows * _share_to_gather(plan)
@@ -120,10 +120,6 @@ def _tables(plan: Plan, output: str) -> Cost:
     if not is_binary(plan.tables[output]):
         return Cost(0.5, 700, 1e7)
     return Cost(_BANK_SECONDS, 700, 1e7) if plan.search_tables else Cost(_TABLE_SECONDS, 550, 1e7)
-
-
-def _is_in_reused(plan: Plan, output: str) -> bool:
-    return bool(plan.reused_outdir and (plan.reused_outdir / output).exists())
 
 
 def _share_to_gather(plan: Plan) -> float:

@@ -287,6 +287,11 @@ class Plan:
         """The tables that a scan reads, and the isolation of a segment."""
         return [*self.model.search_files(self.search_tables), *filter(None, [self.inspiral_bank])]
 
+    def in_reused(self, output: str) -> Path | None:
+        """This file in the project whose context is reused, if that project has it."""
+        stored = self.reused_outdir and self.reused_outdir / output
+        return stored if stored and stored.is_file() else None
+
     def scan_files(self) -> list[str]:
         """Those that this project makes."""
         return [] if self.reused_outdir else [batch.file for batch in self.scan]

@@ -215,7 +215,7 @@ class Project:
 
     def copy_from_reused(self, output: str) -> bool:
         """Whether the project whose context is reused had this file, which is then copied here."""
-        if not (self.plan.reused_outdir and (stored := self.plan.reused_outdir / output).is_file()):
+        if not (stored := self.plan.in_reused(output)):
             return False
         with atomic_path(self.outdir / output) as copy:
             shutil.copyfile(stored, copy)
