@@ -85,7 +85,7 @@ validate: install
 	$(SNAKEMAKE) validate --snakefile workflow/validation.smk $(ARGS)
 	$(BIN)/python -m validation.whole_prior
 
-challenge: install .venv-field/installed
+challenge: install
 	$(BIN)/python -m validation.challenge $(STUDIES) -- $(ARGS)
 
 real-events: install

@@ -33,11 +33,11 @@ from validation.inspiral_bank import draw_sources
 _PYCBC = """
 import json, sys
 from pathlib import Path
-import pycbc_search as search
-search.APPROXIMANT, search.LOW_FREQUENCY = "SPAtmplt", 25
-search.SEGMENT, search.START_PAD = 512, 160
+from pycbc_triggers import CACHE, Filter, fft_plan, prepared
 strain, bank = map(Path, sys.argv[1:])
-made = search.triggers(strain, "H1", bank, search.fftw_wisdom(bank.parent), bank.parent)
+plan = fft_plan(prepared(CACHE), 512)
+search = Filter(bank, 512, plan, approximant="SPAtmplt", low_frequency=25, longest=152)
+made = search.triggers(strain)
 print(json.loads(made.with_suffix(".json").read_text()))
 """
 

@@ -83,26 +83,24 @@ def timed_scan(challenge: Challenge, **settings: object) -> float:
     return share
 
 
-def timed_pycbc(folder: Path) -> float:
+def timed_pycbc(folder: Path, *options: str) -> float:
     """As `timed_scan`, for `pycbc_inspiral`. Each file costs it the same, so one pair is timed."""
     with tempfile.TemporaryDirectory() as scratch:
         for name in LIGO:
             first = min(folder.glob(f"?-{name}_*.hdf5"))
             Path(scratch, first.name).symlink_to(first)
-        search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", scratch]
-        subprocess.run(search, check=True, stdout=subprocess.DEVNULL)
-        found = json.loads(Path(scratch, "pycbc", "cost.json").read_text())
-    share = found["inspiral_cpu_seconds"] / found["data_seconds"]
-    print(f"pycbc_inspiral, {found['templates']} templates: {share:.3f} of real time", flush=True)
-    return float(share)
+        search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_triggers.py", scratch]
+        share = float(subprocess.check_output([*search, *options]))
+    print(f"{' '.join(['pycbc_inspiral', *options])}: {share:.3f} of real time", flush=True)
+    return share
 
 
 def cost(hours: float, with_pycbc: bool) -> None:
     """Real data hold about one merger a day, so these have none."""
     challenge = Challenge(SEED, hours, signals_per_hour=0)
     share = timed_scan(challenge)
-    if with_pycbc:
-        print(f"which is {timed_pycbc(challenge.make(FOLDER)) / share:.1f} times gwodds")
+    for options in [(), ("--untuned",)] if with_pycbc else ():
+        print(f"which is {timed_pycbc(challenge.make(FOLDER), *options) / share:.1f} times gwodds")
     ours, theirs = transform_seconds()
     print(f"our filter takes {ours / theirs:.2f} of the time of scipy's transforms alone")
 

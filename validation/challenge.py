@@ -6,7 +6,6 @@ Each study's data, run and numbers stay in results/challenge, so the same comman
 """
 
 import json
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,7 +23,6 @@ from validation.challenge_data import (
     FOLDER,
     LEARNT_RATE,
     LIGO,
-    ROOT,
     SHARED,
     WITH_VIRGO,
     Challenge,
@@ -44,6 +42,7 @@ from validation.challenge_inspirals import (
 )
 from validation.challenge_sensitivity import Numbers, injections, other_time_slides, time_slides
 from validation.challenge_transients import any_merger, common_burst, write_strain
+from validation.contest.search import against_pycbc
 from validation.finding import LEVEL
 from validation.studies import judge
 
@@ -253,18 +252,6 @@ def _false_alarms(run: Run) -> Numbers:
     best = run.events.p_astro[:5].tolist()
     claims = {"none is above 0.9": best[0] <= 0.9, "at most one is above 0.5": best[1] <= 0.5}
     return {"claims": claims, "best": best, "failed": _failed_checks(run)}
-
-
-def against_pycbc(arguments: list[str]) -> Numbers:
-    folder = Challenge(105, hours=4, glitchiness=5, least_snr=6).make(FOLDER)
-    ours, score = scan(folder, arguments, population=LEARNT_RATE).events, script("score")["score"]
-    search = [ROOT / ".venv-field/bin/python", ROOT / "benchmarks/pycbc_search.py", folder]
-    subprocess.run(search, check=True, stdout=sys.stderr)
-    theirs = pd.read_csv(folder / "pycbc/events.csv")
-    scores = {"gwodds": score(folder, ours)}
-    scores |= {by: score(folder, theirs, by) for by in ("stat", "phasetd", "quadsum")}
-    found, *others = (each["found after 3 false alarms"] for each in scores.values())
-    return {"claims": {"10% more signals than PyCBC": found >= 1.1 * max(others)}, **scores}
 
 
 def overlaps(arguments: list[str]) -> Numbers:
