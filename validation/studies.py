@@ -17,9 +17,9 @@ from validation.finding import Finding
 STUDIES: dict[str, Callable[..., Finding]] = {
     "figure1": toy.toy_model,
     "figure2": paper.convergence,
-    "figure3": paper.quasi_coherent_glitch,
+    "figure3": paper.quasi_coherent_glitches,
     "figure2-precessing": paper.convergence,
-    "figure3-precessing": paper.quasi_coherent_glitch,
+    "figure3-precessing": paper.quasi_coherent_glitches,
     "paper-coverage": coverage.coverage,
     "misfits": misfits.misfits,
     "calibration": calibration.calibration,

@@ -28,7 +28,8 @@ def test_figures_follow_a_run_and_a_failed_claim_fails_the_target(finished, tmp_
         "holds figure1: made up" in done.stdout and "FAILS paper-coverage: made up" in done.stdout
     )
     (candidate,) = json.loads((finished.out / "odds.json").read_text())["candidates"]
-    assert json.loads((figures / "figure3.json").read_text())["ln_odds"] == candidate["ln_odds"]
+    (draw,) = json.loads((figures / "figure3.json").read_text())["draws"]
+    assert draw["ln_odds"] == candidate["ln_odds"]
     assert json.loads((figures / "figure2.json").read_text())["segments"] == 3
 
 
