@@ -134,6 +134,17 @@ def test_the_integral_with_higher_modes_matches_brute_force():
     assert ours == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.parametrize("chirp_mass", [60.0, 90.0])
+def test_the_integral_finds_the_source_where_higher_modes_are_as_loud_as_the_dominant(chirp_mass):
+    unequal = {"chirp_mass": chirp_mass, "mass_ratio": 0.15, "theta_jn": 1.4, "a_1": 0.1}
+    interferometers, source = injected(1, SOURCE | unequal, 60, NETWORKS[1])
+    priors = with_isotropic_spins(reference_priors(luminosity_distance=Uniform(10, 5000)))
+    likelihood, rng = likelihood_of(interferometers, XPHM, 60, priors), np.random.default_rng(0)
+    samples = likelihood.extrinsic_samples(scored(likelihood, source, 200, rng)[1][:, 0], rng)
+    theirs = bilby.gw.GravitationalWaveTransient(interferometers, waveform_generator(XPHM))
+    assert samples["ln_likelihood"].max() > theirs.log_likelihood_ratio(source) - 5
+
+
 def test_no_data_at_all_are_the_limit_of_very_little():
     interferometers, found = simulated(0), []
     for scale in (1e-6, 0):

@@ -48,10 +48,11 @@ def test_a_new_algorithm_renames_its_files_and_those_made_from_them(
     assert after.key != plan.key
 
 
-def test_a_new_precessing_sampler_keeps_an_aligned_context(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stage", ["precessing", "higher_modes"])
+def test_a_new_precessing_sampler_keeps_an_aligned_context(stage, tmp_path, monkeypatch):
     folder = Folder(tmp_path).write(SMALL)
     before = folder.edit(evidence={"candidate_approximant": "IMRPhenomXPHM"}).plan()
-    monkeypatch.setitem(ALGORITHM_VERSIONS, "precessing", ALGORITHM_VERSIONS["precessing"] + 1)
+    monkeypatch.setitem(ALGORITHM_VERSIONS, stage, ALGORITHM_VERSIONS[stage] + 1)
     after = folder.plan()
     renamed = {kind.split()[0] for path, kind in after.stages.items() if path not in before.stages}
     assert renamed == {"evidence", "odds", "checks", "sources"}

@@ -19,7 +19,7 @@ from gwodds.config.population import ModelConfig, OddsConfig, PopulationConfig
 from gwodds.config.root import Config
 from gwodds.config.scanning import ScanConfig
 from gwodds.errors import InputError
-from gwodds.evidences.precessing.parameters import is_precessing
+from gwodds.evidences.precessing.parameters import MODES, is_precessing
 from gwodds.io.versions import ALGORITHM_VERSIONS, stage_digest
 from gwodds.model.families import definition_digests, is_binary
 from gwodds.model.hypotheses import GAUSSIAN, Hypothesis
@@ -90,6 +90,8 @@ def evidence_key(config: Config, priors: Priors, hypothesis: Hypothesis, sampler
         settings["tables"] = tables
     if is_precessing(config.evidence, family):
         settings["precessing"] = ALGORITHM_VERSIONS["precessing"]
+        if len(MODES[config.evidence.approximant]) > 1:
+            settings["higher_modes"] = ALGORITHM_VERSIONS["higher_modes"]
     parts = priors[family], sampler, settings, config.seed
     return stage_digest("evidences", *parts, *definition_digests(family))
 

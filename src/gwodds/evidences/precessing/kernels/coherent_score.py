@@ -39,6 +39,10 @@ TIME, SKY, AXIS, POLARISATION, PHASE, OVERLAP, NORM, COLUMNS = 0, 1, 4, 7, 8, 9,
 """A draw's columns: geocentric time, two vectors, two angles, ⟨d, h⟩ / ‖h‖ and ‖h‖ at 1 Mpc."""
 _POWER = 0.8
 """Proposals follow their guides to this power, since the guides treat the higher modes roughly."""
+_STRONG_MODES = 1.5
+"""The SNR times the higher modes' share of the power, from which a detector's harmonics must keep
+one orbital phase. They resemble each other in a heavy binary, so with a phase for each, their
+summed SNR can peak many milliseconds from the true time."""
 _EVEN_RING = 0.3
 """The share of directions that ignore a third detector's arrival time."""
 
@@ -87,25 +91,82 @@ def _norm(gram: Complexes) -> float:
     return math.sqrt((gram[0].real + gram[2].real) / 2) + 1e-30
 
 
+@inline
+def _higher_share(gram: Complexes) -> float:
+    """Of one detector's power, that outside the dominant harmonic."""
+    return 1 - (_norm(gram[HIGHEST]) / _norm(gram[0])) ** 2
+
+
 @inner
-def _snr_at(filtered: Filtered, k: int, time: float) -> float:
-    """Detector k's SNR, if each harmonic had its own phase and polarisation."""
+def _snr_at(filtered: Filtered, k: int, time: float, circle: Floats, work: Floats) -> float:
+    """Detector k's SNR at the best phase on the `circle`, and the best polarisation.
+
+    If the circle has no points, each harmonic gets a phase and a polarisation of its own. Otherwise
+    `work` holds the rows of `_fill_powers`, and two spare ones.
+    """
     z, gram, weights, total = filtered.z[k], filtered.gram[k], filtered.interpolator, 0.0
-    for m in range(len(z)):
+    work[3:] = 0
+    for m, n in enumerate(filtered.orders):
         plus, cross = z_at(z[m, 0], weights, time), z_at(z[m, 1], weights, time)
         total += _norm(gram[HIGHEST + m]) * _best_snr(plus, cross, gram[HIGHEST + m])
-    return total / _norm(gram[0])
+        _add_harmonic(plus.conjugate(), circle[n, 0], circle[n, 1], work[3])
+        _add_harmonic(cross.conjugate(), circle[n, 0], circle[n, 1], work[4])
+    phases = circle.shape[2]
+    if not phases:
+        return total / _norm(gram[0])
+    a, b, c, x, y = work[0], work[1], work[2], work[3], work[4]
+    for j in range(phases):
+        x[j] = a[j] * x[j] * x[j] + b[j] * x[j] * y[j] + c[j] * y[j] * y[j]
+    return math.sqrt(max(largest(x, 0, phases), 0.0))
+
+
+@inner
+def _fill_powers(gram: Complexes, circle: Floats, out: Floats) -> None:
+    """Fill three rows with the inverse of the polarisations' Gram matrix at each phase."""
+    out[:] = 0
+    for n in range(HIGHEST):
+        for row in range(3):
+            _add_harmonic(gram[n, row], circle[n, 0], circle[n, 1], out[row])
+    ridge = 1e-4 * (gram[0, 0].real + gram[0, 2].real) + 1e-60
+    for j in range(out.shape[1]):
+        a, b, c = out[0, j] + ridge, out[1, j], out[2, j] + ridge
+        scale = 1 / (a * c - b * b / 4)
+        out[0, j], out[1, j], out[2, j] = c * scale, -b * scale, a * scale
+
+
+@inner
+def _fill_circle(circle: Floats) -> None:
+    """With cos nφ and sin nφ for each harmonic n, at evenly spaced phases φ."""
+    phases = circle.shape[2]
+    for n in range(HIGHEST + 1):
+        for j in range(phases):
+            value = phasor(n * j / phases)
+            circle[n, 0, j], circle[n, 1, j] = value.real, value.imag
 
 
 @inner
 def _weigh_times(
-    filtered: Filtered, k: int, table: Lookup, snrs: Floats, sure: float, cells: _Cells, out: Floats
+    filtered: Filtered,
+    k: int,
+    table: Lookup,
+    snrs: Floats,
+    sure: float,
+    cells: _Cells,
+    circle: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
     """Fill `out` with the running weight of detector k's arrival times.
 
     To the degree that another detector makes it `sure` of a source, the prior on distance no
     longer counts against a peak.
     """
+    if circle.shape[2]:
+        _fill_powers(filtered.gram[k], circle, work)
+        least = 0.6 * largest(snrs, 0, len(snrs))
+        for j in range(len(snrs)):
+            if snrs[j] > least:
+                snrs[j] = _snr_at(filtered, k, cells.start + j + 0.5, circle, work)
     norm = _norm(filtered.gram[k, 0])
     column, loudest = table_column(table.prior, norm), largest(snrs, 0, len(snrs))
     for j in range(len(snrs)):
@@ -114,7 +175,7 @@ def _weigh_times(
         for cell in range(j * cells.split, (j + 1) * cells.split):
             if refine or cell == j * cells.split:
                 time = cells.start + (cell + 0.5) / cells.split
-                rho = _snr_at(filtered, k, time) if refine else snrs[j]
+                rho = _snr_at(filtered, k, time, circle, work) if refine else snrs[j]
                 value = (1 - sure) * ln_marginal(table, rho, norm, column) + sure * rho * rho / 2
             out[cell + 1] = value
     out[0] = 0.0
@@ -279,26 +340,31 @@ def _in_power(sums: Complexes, n: int, rotation: complex) -> complex:
 
 
 @inner
-def _at_likely_phase(sums: Complexes, rotation: complex) -> tuple[float, float]:
-    """The SNR and norm at the best of the four phases that suit the harmonic m = 2."""
+def _at_likely_phase(sums: Complexes, rotation: complex, steps: int) -> tuple[float, float]:
+    """The SNR and norm at the best of the four phases that suit the harmonic m = 2.
+
+    Strong higher modes pull the best phase away, so each quarter turn is divided into `steps`.
+    """
     second = _in_overlap(sums, 2, rotation) + 1e-100
-    size = modulus(second)
-    twice = second.conjugate() * (1 / size)
+    twice = second.conjugate() * (1 / modulus(second))
     once = 1 + twice if twice.real > 0 else 1j * (1 - twice)
     once *= 1 / modulus(once)
-    c1, c3 = _in_overlap(sums, 1, rotation) * once, _in_overlap(sums, 3, rotation) * once * twice
-    h1, h3 = _in_power(sums, 1, rotation) * once, _in_power(sums, 3, rotation) * once * twice
-    c4, h2 = (
-        (_in_overlap(sums, 4, rotation) * twice * twice).real,
-        (_in_power(sums, 2, rotation) * twice).real,
-    )
     mean, best, power = _in_power(sums, 0, rotation).real, -1.0, 1.0
-    for quarter, even in ((1 + 0j, 1.0), (1j, -1.0), (-1 + 0j, 1.0), (-1j, -1.0)):
-        overlap = c4 + even * size + (c1 * quarter + c3 * quarter.conjugate()).real
-        own = mean + even * h2 + (h1 * quarter + h3 * quarter.conjugate()).real
-        own = max(own, 1e-6 * mean) + 1e-60
-        if overlap * overlap * power > best * own:
-            best, power = overlap * overlap, own
+    for step in range(steps):
+        if step:
+            once *= phasor(0.25 / steps)
+            twice = once * once
+        thrice = once * twice
+        c1, c3 = _in_overlap(sums, 1, rotation) * once, _in_overlap(sums, 3, rotation) * thrice
+        h1, h3 = _in_power(sums, 1, rotation) * once, _in_power(sums, 3, rotation) * thrice
+        c2, h2 = (second * twice).real, (_in_power(sums, 2, rotation) * twice).real
+        c4 = (_in_overlap(sums, 4, rotation) * twice * twice).real
+        for quarter, even in ((1 + 0j, 1.0), (1j, -1.0), (-1 + 0j, 1.0), (-1j, -1.0)):
+            overlap = c4 + even * c2 + (c1 * quarter + c3 * quarter.conjugate()).real
+            own = mean + even * h2 + (h1 * quarter + h3 * quarter.conjugate()).real
+            own = max(own, 1e-6 * mean) + 1e-60
+            if overlap * overlap * power > best * own:
+                best, power = overlap * overlap, own
     return math.sqrt(max(best, 0.0) / power), math.sqrt(power)
 
 
@@ -365,15 +431,20 @@ def coherent_score(
     loudest = min(largest(snrs[order[0]], 0, snrs.shape[1]), 300.0)
     cells = _Cells(first - 0.5, min(max(int(loudest / 3), 1), 64))
     running, snr = np.empty((detectors, snrs.shape[1] * cells.split + 1)), 0.0
+    higher = _higher_share(filtered.gram[order[0]])
+    circle = np.empty((HIGHEST + 1, 2, int(4 * loudest) * (loudest * higher > _STRONG_MODES)))
+    _fill_circle(circle)
+    work = np.empty((5, circle.shape[2]))
     for k in range(detectors):
         expected = loudest * _norm(filtered.gram[k, 0]) / _norm(filtered.gram[order[0], 0])
         sure = min(max(peaks[order[0]] / 8, 0.0), 1.0) * min(expected / 4, 1.0) * (k != order[0])
-        _weigh_times(filtered, k, tables.response, snrs[k], sure, cells, running[k])
+        _weigh_times(filtered, k, tables.response, snrs[k], sure, cells, circle, work, running[k])
         snr = min(math.hypot(snr, largest(snrs[k], 0, snrs.shape[1])), 300.0)
     _weigh_leader(running, order, network, window, cells)
 
     count = int(effort * min(max(snr - 2, 3.0), 60.0) * (4 if detectors == 1 else 14))
     psis, picks = int(min(max(snr / 3, 3.0), 40.0)), int(effort * min(12 + snr / 2, 48.0))
+    steps = 1 + int(min(snr, 100.0) * higher**2 / 4)
     directions, ln_weights = np.empty((count, AXIS + 6)), np.empty(count)
     offsets, chances, kept = np.empty(count), np.empty(count * psis), 0
     sums = np.empty((count, 5, HIGHEST + 1), np.complex128)
@@ -385,7 +456,8 @@ def coherent_score(
             offsets[kept] = lattice(shift, 3, i)
             _project(filtered, network, directions[kept], sums[kept])
             for j in range(psis):
-                rho, norm = _at_likely_phase(sums[kept], phasor((j + offsets[kept]) / (2 * psis)))
+                rotation = phasor((j + offsets[kept]) / (2 * psis))
+                rho, norm = _at_likely_phase(sums[kept], rotation, steps)
                 rough = ln_marginal(tables.phase, rho, norm, table_column(tables.phase.prior, norm))
                 chances[kept * psis + j] = ln_weights[kept] + rough
             kept += 1
@@ -395,10 +467,7 @@ def coherent_score(
 
     phases = int(9 + 5 * snr) | 1
     circle = np.empty((HIGHEST + 1, 2, phases))
-    for n in range(HIGHEST + 1):
-        for j in range(phases):
-            value = phasor(n * j / phases)
-            circle[n, 0, j], circle[n, 1, j] = value.real, value.imag
+    _fill_circle(circle)
     grid = np.empty((2, phases))
     found, ln_terms, terms = np.empty((picks * phases, 5)), np.empty(picks * phases), 0
     spacing, pick = chances[kept * psis - 1] / picks, 0
