@@ -70,7 +70,15 @@ def test_a_long_glitch_costs_only_its_own_detector_time_and_band(lag):
     assert 0 < result.lost_seconds < 1.5
 
 
-def test_a_heavy_unequal_merger_needs_the_full_waveform_and_gets_it():
+@pytest.mark.parametrize(
+    ("changes", "snr"),
+    [
+        ({"theta_jn": 1.3, "a_1": 0.8}, 45),
+        ({"theta_jn": 1.55, "a_1": 0.15, "mass_ratio": 0.15}, 55),
+    ],
+    ids=["precessing", "edge-on"],
+)
+def test_a_heavy_unequal_merger_needs_the_full_waveform_and_gets_it(changes, snr):
     masses = {"signal": {"chirp_mass": "LogUniform(minimum=50, maximum=200)"}}
     config = Config(model="realistic", data={"source": "simulation"}, priors=masses)
     prior, waveforms = (
@@ -81,12 +89,12 @@ def test_a_heavy_unequal_merger_needs_the_full_waveform_and_gets_it():
     others = {each: tables(each) for each in ("sine_gaussian", "blip", "excess_power")}
     banks = make_banks({"signal": heavy, "glitch": heavy, **others}, "IMRPhenomXAS", GRID)
     source = {name: each for name, each in BINARY.items() if not name.startswith("chi_")}
-    source |= {"chirp_mass": 90, "mass_ratio": 0.2, "theta_jn": 1.3, "geocent_time": START + 14.3}
-    source |= {"a_1": 0.8, "tilt_1": 1.4, "a_2": 0.5, "tilt_2": 1.0, "phi_12": 1.0, "phi_jl": 2.0}
+    source |= {"chirp_mass": 90, "mass_ratio": 0.2, "geocent_time": START + 14.3}
+    source |= {"tilt_1": 1.4, "a_2": 0.5, "tilt_2": 1.0, "phi_12": 1.0, "phi_jl": 2.0, **changes}
     merger = Injector(GRID, WHITENING, "IMRPhenomXPHM").transient(
         "signal", source, ("H1", "L1"), START + 2
     )
-    data = chunk(22, 12, [(START + 2, merger.with_snr(45).white)])
+    data = chunk(22, 12, [(START + 2, merger.with_snr(snr).white)])
 
     def odds(full):
         copy = replace(data, series={name: each.copy() for name, each in data.series.items()})

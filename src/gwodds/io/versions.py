@@ -11,7 +11,7 @@ from gwodds.io.digests import digest
 
 Stage = Literal[
     "segments", "tables", "evidences", "precessing", "overlaps", "scan", "population", "learning",
-    "odds", "checks", "injections", "slides", "sensitivity", "sources", "inspirals",
+    "odds", "checks", "injections", "slides", "sensitivity", "sources", "inspirals", "higher_modes",
 ]  # fmt: skip
 
 ALGORITHM_VERSIONS: dict[Stage, int] = {
@@ -19,8 +19,9 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "tables": 1,
     "evidences": 1,
     "precessing": 2,  # Those evidences alone.
+    "higher_modes": 2,  # The precessing evidences that have them.
     "overlaps": 1,  # Those of the paper's model.
-    "scan": 4,  # With all that the realistic model conditions, places and subtracts.
+    "scan": 5,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "learning": 4,  # The realistic model's histograms and marginalised rates.
     "odds": 1,

@@ -61,26 +61,32 @@ def resolve(
 
     Returns the explanation with a signal, if that is the most probable.
     """
+    needs_full = False
     while True:
         scorer = scorer_with([each for each in waiting if each in own])
-        best = scorer.explain()
+        best, own = scorer.explain(), scorer.glitches
         loud = _is_loud_coincidence(scorer)
         claimant = best if _wins(scorer, best) else scorer.alone if loud else None
-        if not claimant or not (pieces := _pieces(scorer, claimant, waiting)):
-            break
-        own = [*own, *pieces]
-    scorer.common_cause = _common_cause(scorer, best)
-    if full and loud and _fits_badly(scorer, best):
-        scorer, best = _with_full_waveform(full, scorer, best, waiting)
-    return scorer, best if _wins(scorer, best) else None
+        if claimant and (pieces := _pieces(scorer, claimant, waiting)):
+            own = [*own, *pieces]
+            continue
+        scorer.common_cause = _common_cause(scorer, best)
+        if full and (needs_full := needs_full or (loud and _fits_badly(scorer, best))):
+            scorer, best = _with_full_waveform(full, scorer, best, waiting)
+        if len(scorer.glitches) == len(own) or _lead(scorer, best) > LN_ODDS_DECISIVE:
+            return scorer, best if _wins(scorer, best) else None
+        own = scorer.glitches
 
 
 def _with_full_waveform(
     full: FullWaveform, scorer: Scorer, best: Explanation, waiting: Sequence[GlitchFit]
 ) -> tuple[Scorer, Explanation]:
-    """The likelihood has many peaks, so the search is repeated with more effort while it loses."""
+    """The likelihood has many peaks, so the search is repeated with more effort while it loses.
+
+    It stops once the signal claims more fits. The data lacked those, which lowered its evidence.
+    """
     aligned = alone = scorer.alone
-    rival = _rival_power(scorer)
+    rival, pieces = _rival_power(scorer), []
     for effort in _EFFORTS:
         estimate, signal = full.evidence(
             scorer.data, scorer.window, aligned.estimate, effort, scorer.rng
@@ -92,7 +98,7 @@ def _with_full_waveform(
             best = max(best, alone, *overlaps, key=lambda each: each.ln_odds)
         could_gain = _WORTH_REPEATING * rival < alone.estimate.snr**2 < rival
         is_lopsided = _second_snr(scorer, alone) < _LOPSIDED * alone.estimate.snr
-        if not could_gain or is_lopsided or _lead(scorer, best) > LN_ODDS_DECISIVE:
+        if pieces or not could_gain or is_lopsided or _lead(scorer, best) > LN_ODDS_DECISIVE:
             break
     return scorer, best
 

@@ -47,8 +47,8 @@ _CLIMB = 1.0
 """A rise in the best ln L that shows the search to be still climbing."""
 _CLIMBING_ROUND, _CLIMBING_POINTS, _MOST_CLIMBING_ROUNDS, _PATIENCE = 150, 50, 50, 5
 """A quick climb ends once `_PATIENCE` rounds have raised the best ln L by less than `_CLIMB`."""
-_TEMPERED_EFFORT = 0.5
-"""A likelihood that is raised to a low power can be noisier."""
+_TEMPERED_EFFORT, _CLIMBING_EFFORT = 0.5, 0.2
+"""A likelihood can be noisier if it is raised to a low power, or if it only has to rank peaks."""
 MOST_ROUNDS = 30
 _QUIET_ROUND, _QUIET_EFFICIENCY = 128, 0.2
 _USUAL_EFFECTIVE, _LEAST_EFFECTIVE = 200, 100
@@ -83,6 +83,21 @@ def _like_aligned(
         inclinations = samples["theta_jn"][rows[::2]]
         points[::2, axes.THETA] = cube.probability(axes.THETA, inclinations, rng)
     return points
+
+
+def _edge_on(cube: PriorCube, chirp_mass: float, rng: np.random.Generator) -> CubeMixture:
+    """The binaries that aligned templates fit worst: those near edge-on, with unequal masses.
+
+    Such a template may match a higher mode, or the merger alone. So its `chirp_mass` is only a
+    rough guide, and the rougher the fewer cycles it has.
+    """
+    points = rng.random((count := 2000, DIMENSIONS))
+    masses = chirp_mass * rng.lognormal(0, np.clip(chirp_mass / 100, 0.05, 0.5), count)
+    points[:, axes.MASS] = cube.probability(axes.MASS, masses, rng)
+    points[:, axes.RATIO] **= 2
+    points[:, axes.THETA] = rng.beta(3, 3, count)
+    points, weights = points.clip(1e-4, 1 - 1e-4), np.full(count, 1 / count)
+    return fit_in_cube(axes.Reparametrisation(cube), points, weights, 4, _ALONG_MASS)
 
 
 class Annealer(DrawPool):
@@ -225,18 +240,22 @@ class Annealer(DrawPool):
             self.refit(_ON_PEAKS)
         return at_full_power > 0 and since_climbing > 1
 
-    def climb(self, effort: int) -> Integral:
-        """Follow the highest peak in small rounds, and sum over all the points that were tried."""
-        self._likelihood.effort, self._ceiling = _TEMPERED_EFFORT, _HIGHEST_POWER
-        self._draw(3 * effort**2 * _CLIMBING_ROUND)
+    def climb(self, effort: int, chirp_mass: float) -> Integral:
+        """Follow the highest peak in small rounds, and sum over all the points that were tried.
+
+        It is for a signal that the aligned templates, of this `chirp_mass`, fit badly.
+        """
+        self._likelihood.effort, self._ceiling = _CLIMBING_EFFORT, _HIGHEST_POWER
+        starts = [self._start, _edge_on(self._cube, chirp_mass, self._rng)]
+        self._source = CubeProposal(starts, [0.35, 0.6])
+        self._draw(4 * effort**2 * _CLIMBING_ROUND)
         tops = [-np.inf] * _PATIENCE
         while len(tops) < _MOST_CLIMBING_ROUNDS and np.isfinite(self._ln_likelihood).any():
             tops.append(np.sort(self._ln_likelihood)[-3:].mean())
             if tops[-1] < tops[-1 - _PATIENCE] + _CLIMB:
                 break
-            self._source = CubeProposal(
-                [self._on_peaks(effort * _CLIMBING_POINTS), self._start], [0.93, 0.05]
-            )
+            on_peaks = self._on_peaks(effort * _CLIMBING_POINTS)
+            self._source = CubeProposal([on_peaks, *starts], [0.93, 0.02, 0.04])
             self._draw(effort * _CLIMBING_ROUND)
         ln_weights, count = self._ln_weights(), len(self.points)
         return Integral(ln_sum(ln_weights), 1.0, np.arange(count), ln_weights, count, "importance")

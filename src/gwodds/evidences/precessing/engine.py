@@ -206,7 +206,7 @@ def quick_evidence(
     likelihood = coherent_score(segment, segment.windows[0], SIGNAL, tables, approximant, start.snr)
     cube, count = PriorCube(tables.quantiles), len(start.samples["chirp_mass"])
     annealer = Annealer(likelihood, cube, start.samples, start.snr, rng)
-    integral = annealer.climb(effort)
+    integral = annealer.climb(effort, float(np.median(start.samples["chirp_mass"])))
     samples, _, snr = _posterior(annealer, likelihood, cube, integral, count, rng)
     return Estimate(integral.ln_value, integral.error, snr, samples)
 
