@@ -1,13 +1,11 @@
 """What a scan of the challenge costs, through the whole workflow and at default settings.
 
-    python benchmarks/scan.py [--hours 6] [--no-pycbc]    without signals, beside PyCBC
-    python benchmarks/scan.py --bad-day [--hours 1]       at fifteen times O3's rate of glitches
-    python benchmarks/scan.py --signals [--hours 1]       with a thousand times too many signals
-    python benchmarks/scan.py --growth [HOURS ...]        as more data are added; default: 1 10 24
-    python benchmarks/scan.py --networks [--hours 1]      in three detectors and in two
-    python benchmarks/scan.py --rescans [--hours 1]       with injections, and with time slides
-
-`--growth` scans the data of the study of false alarms, which then has nothing left to do.
+python benchmarks/scan.py [--hours 6] [--no-pycbc]    without signals, beside PyCBC
+python benchmarks/scan.py --bad-day [--hours 1]       at fifteen times O3's rate of glitches
+python benchmarks/scan.py --signals [--hours 1]       with a thousand times too many signals
+python benchmarks/scan.py --growth [HOURS ...]        as more data are added; default: 1 10 24
+python benchmarks/scan.py --networks [--hours 1]      in three detectors and in two
+python benchmarks/scan.py --rescans [--hours 1]       with injections, and with time slides
 """
 
 import argparse
@@ -29,7 +27,6 @@ from gwodds.evidences.filtering import fft_kernels
 from gwodds.evidences.filtering.simd import WIDTH, aligned
 
 sys.path.insert(0, str(ROOT))
-from validation.challenge import NO_SIGNALS
 from validation.challenge_data import (
     FOLDER,
     LEARNT_RATE,
@@ -130,7 +127,8 @@ def rescans(hours: float, count: int = 100) -> None:
 
 def growth(hours: list[float]) -> None:
     """Each step pays for its new chunks, and for the whole fit and report again."""
-    folder, total, make = NO_SIGNALS.make(FOLDER), 0.0, script("make")
+    folder = Challenge(SEED, max(hours), signals_per_hour=0).make(FOLDER)
+    total, make = 0.0, script("make")
     shutil.rmtree(folder / "results", ignore_errors=True)
     starts = sorted(int(path.stem.split("-")[-2]) for path in folder.glob("H-H1_*"))
     for each in hours:

@@ -42,11 +42,11 @@ from validation.challenge_inspirals import (
 )
 from validation.challenge_sensitivity import Numbers, injections, other_time_slides, time_slides
 from validation.challenge_transients import any_merger, common_burst, write_strain
-from validation.contest.search import against_pycbc
+from validation.contest.data import quiet_day
+from validation.contest.search import against_pycbc, scan_with_slides
 from validation.finding import LEVEL
 from validation.studies import judge
 
-NO_SIGNALS = Challenge(104, hours=24, signals_per_hour=0)
 RANGES = (0.01, 0.1, 0.5, 0.9, 1.0)
 
 
@@ -245,7 +245,8 @@ def real_noise(arguments: list[str]) -> Numbers:
 
 
 def false_alarms(arguments: list[str]) -> Numbers:
-    return _false_alarms(scan(NO_SIGNALS.make(FOLDER), arguments))
+    """On the contest's day, which has recorded glitches among the simulated ones."""
+    return _false_alarms(scan_with_slides(quiet_day(), arguments))
 
 
 def _false_alarms(run: Run) -> Numbers:

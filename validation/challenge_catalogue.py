@@ -36,7 +36,7 @@ def _credible_level(path: Path, ra: float, dec: float) -> float:
 def catalogue(arguments: list[str]) -> Numbers:
     """The events are chosen by their p_astro, and not by their true SNR, which would bias them."""
     folder = Challenge(120, hours=1, signals_per_hour=240).make(FOLDER)
-    run = scan(folder, arguments, population=LEARNT_RATE)
+    run = scan(folder, arguments, population=LEARNT_RATE, scan={"sky_maps_above": 0.5})
     signals = pd.read_csv(folder / "truth.csv").query("kind == 'signal'")
     events = run.events.query("p_astro > 0.5")
     owners = script("score")["match"](events, signals)

@@ -89,8 +89,12 @@ def files_of(detectors: Sequence[str], folder: Path = Path()) -> dict[str, Any]:
 
 
 def scan(folder: Path, arguments: list[str], outdir: str = "results", **settings: Any) -> Run:
-    """Run the workflow on a folder of strain, at default settings but for `settings`."""
+    """Run the workflow on a folder of strain, at default settings but for `settings`.
+
+    Unless those say otherwise it makes only ten sky maps, which changes no odds.
+    """
     config = folder / f"{outdir}.yaml"
+    settings["scan"] = {"sky_maps_above": 1} | settings.get("scan", {})
     write_text(config, json.dumps({"outdir": outdir, **files_of(LIGO), **settings}))
     command = [sys.executable, "-m", "gwodds", "run", str(config), "--", *arguments]
     subprocess.run(command, check=True, stdout=sys.stderr)

@@ -85,6 +85,14 @@ def test_the_events_that_pass_a_threshold_are_followed_up(scanned, run, tmp_path
     assert [name for _, name in plan.labels] == list(run.events.name[:count])
 
 
+def test_more_sky_maps_need_no_new_scan(scanned, tmp_path, monkeypatch):
+    monkeypatch.setattr("gwodds.pipeline.source_job._ALWAYS_SAMPLED", 0)
+    folder = scanned.copy(tmp_path / "copy")
+    for level, has_map in ((1, False), (0.5, True)):
+        assert folder.edit(scan={"sky_maps_above": level}).analyse()["scan"] == 0
+        assert np.isfinite(open_run(folder.out).events.sky_area.iloc[0]) == has_map
+
+
 def test_without_its_strain_an_event_keeps_rough_intervals_and_says_so(scanned, run, tmp_path):
     folder = scanned.copy(tmp_path / "copy")
     folder.analyse()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gwodds.analysis import Run
-from gwodds.arrays import Floats
+from gwodds.arrays import Floats, Integers
 from gwodds.odds.rescans import RescanScorer
 from gwodds.pipeline import stages
 from gwodds.pipeline.in_process import Jobs, settings_of
@@ -23,7 +23,7 @@ from validation.challenge_sensitivity import Numbers
 from validation.contest.data import trials
 from validation.contest.scores import SECONDS, Background, Ranked, best_near, fingerprint, ratio
 
-SLID_DAYS = 120
+SLID_DAYS, _MOST_SLIDES = 120, 720
 _PYCBC = Path(__file__).with_name("pycbc.json")
 _CHIRP_MASSES = (0, 15, 50, np.inf)
 
@@ -32,16 +32,13 @@ class Noise:
     """What gwodds learns from the data without signals, at default settings."""
 
     def __init__(self, folder: Path, arguments: tuple[str, ...]) -> None:
-        files = sorted(_extent(each) for each in folder.glob("H-H1_*.hdf5"))
-        starts, seconds = np.transpose(files)
-        count = round(SLID_DAYS * 86_400 / seconds.sum())
-        self.run: Run = scan(folder, list(arguments), checks={"time_slides": min(count, 720)})
+        self.run, starts = scan_with_slides(folder, list(arguments)), _extents(folder)[0]
         self.scorer = RescanScorer(
             cast(RealisticContext, self.run.context), self.run.hyper_posterior
         )
         batches = open_project(self.run.outdir).plan.slides
         slid = [each for batch in batches for each in read_rescans(self.run.outdir / batch.file)]
-        self.slid_seconds, self.files = sum(each.slid_seconds for each in slid), len(files)
+        self.slid_seconds, self.files = sum(each.slid_seconds for each in slid), len(starts)
         self.background = Background(
             np.concatenate([self.scorer.ln_odds(each, each.columns) for each in slid]),
             np.concatenate([each.table.sampling_weight for each in slid]) / self.slid_seconds,
@@ -60,8 +57,15 @@ class Noise:
         return best_near(injections, times, np.concatenate(ln_odds))
 
 
-def _extent(path: Path) -> tuple[int, ...]:
-    return tuple(map(int, path.stem.split("-")[-2:]))
+def scan_with_slides(folder: Path, arguments: list[str]) -> Run:
+    count = round(SLID_DAYS * 86_400 / _extents(folder)[1].sum())
+    return scan(folder, arguments, checks={"time_slides": min(count, _MOST_SLIDES)})
+
+
+def _extents(folder: Path) -> Integers:
+    """The files' GPS starts in order, and their durations."""
+    paths = sorted(folder.glob("H-H1_*.hdf5"))
+    return np.transpose([[int(each) for each in path.stem.split("-")[-2:]] for path in paths])
 
 
 def _compared(ours: Ranked, theirs: Ranked, truth: pd.DataFrame) -> Numbers:

@@ -31,6 +31,9 @@ class ScanConfig(Section):
     follow_up: Annotated[int, Field(ge=0, le=1000)] | FollowUpConfig = 0
     """Score the best events as candidates too, and sample their posteriors: up to 1,000 by their
     number, or all that pass a threshold."""
+    sky_maps_above: float = Field(0.1, ge=0, le=1)
+    """The p_astro above which an event gets a sky map and accurate intervals. The best ten always
+    do. Each takes a few seconds, so raise this for simulated data that are full of signals."""
 
 
 class InjectionsConfig(Section):

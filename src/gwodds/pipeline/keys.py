@@ -36,7 +36,7 @@ _NEVER: dict[type[BaseModel], tuple[str, ...]] = {
         "sampler", "candidate_sampler", "sine_gaussian", "glitch_families", "segments_per_job",
         "checkpoint_seconds", "overlaps", "candidate_approximant",
     ),
-    ScanConfig: ("stretches_per_job", "follow_up"),
+    ScanConfig: ("stretches_per_job", "follow_up", "sky_maps_above"),
 }  # fmt: skip
 """Settings that choose which files are made, or how quickly, and not what is in them."""
 

@@ -200,7 +200,8 @@ class Plan:
                 jobs, room = [*jobs, []], _SOURCE_SEGMENTS
             jobs[-1].append((role, batch))
             room -= size
-        keys = (stage_digest("sources", self.odds, cost, [b.name for _, b in job]) for job in jobs)
+        settings = self.odds, cost, self.config.scan.sky_maps_above
+        keys = (stage_digest("sources", *settings, [b.name for _, b in job]) for job in jobs)
         return {str(SOURCES / f"{key}.h5"): job for key, job in zip(keys, jobs, strict=True)}
 
     def source_inputs(self, output: str) -> list[str]:

@@ -26,8 +26,8 @@ from gwodds.pipeline.transients import Transient
 if TYPE_CHECKING:
     from gwodds.population.mergers.merger_weights import MergerWeights
 
-LEAST_SAMPLED, _ALWAYS_SAMPLED = 0.1, 10
-"""An event is sampled again if its p_astro is this high, or if it is among so many of the best."""
+_ALWAYS_SAMPLED = 10
+"""So many of the best events are sampled again, whatever their p_astro."""
 _WITHOUT_STRAIN = Caveat(
     "strain-missing",
     "Its strain could not be read again, so it has no sky map or picture. Its intervals come from "
@@ -42,7 +42,7 @@ def describe_sources(project: Project, output: str) -> None:
     best = {each.name for each in odds.events[:_ALWAYS_SAMPLED]}
     for each in _transients(project, odds, output):
         name = each.window.name
-        is_likely = each.odds and each.odds.p_astro >= LEAST_SAMPLED
+        is_likely = each.odds and each.odds.p_astro > project.config.scan.sky_maps_above
         if each.evidence_file or name in best or is_likely:
             path = project.outdir / SOURCES / (file := f"transients/{_key(each)}.h5")
             is_stored = path.exists() or project.copy_from_reused(str(SOURCES / file))
