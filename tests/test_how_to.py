@@ -32,7 +32,8 @@ def share_compiled_kernels(installed):
     """Spare the wheel minutes of compiling. numba's cache holds while a module keeps its date."""
     package = Path(gwodds.__file__).parent
     for module in installed.rglob("*.py"):
-        shutil.copystat(package / module.relative_to(installed), module)
+        if (source := package / module.relative_to(installed)).exists():
+            shutil.copystat(source, module)
     for cached in package.rglob("*.nb[ic]"):
         (copy := installed / cached.relative_to(package)).parent.mkdir(exist_ok=True)
         shutil.copy(cached, copy)
