@@ -88,8 +88,8 @@ def against_pycbc(arguments: list[str]) -> Numbers:
     found: dict[str, Any] = {}
     for name, trial in trials().items():
         truth = pd.read_csv(trial.injected / "truth.csv")
-        if stored[name]["injections"] != fingerprint(truth):
-            sys.exit(f"{_PYCBC} is for other data; run benchmarks/pycbc_search.py to make it again")
+        if stored.get(name, {}).get("injections") != fingerprint(truth):
+            sys.exit(f"{_PYCBC} lacks these {name} injections; run benchmarks/pycbc_search.py")
         noise = learnt(trial.quiet, tuple(arguments))
         ranks = noise.ranks(trial.injected, truth.gps.to_numpy())
         found[name] = {"injections": len(truth), "slid days": noise.slid_seconds / 86_400}
