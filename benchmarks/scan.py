@@ -33,6 +33,7 @@ from validation.challenge_data import (
     LIGO,
     WITH_VIRGO,
     Challenge,
+    extent,
     files_of,
     made,
     script,
@@ -130,7 +131,7 @@ def growth(hours: list[float]) -> None:
     folder = Challenge(SEED, max(hours), signals_per_hour=0).make(FOLDER)
     total, make = 0.0, script("make")
     shutil.rmtree(folder / "results", ignore_errors=True)
-    starts = sorted(int(path.stem.split("-")[-2]) for path in folder.glob("H-H1_*"))
+    starts = sorted(extent(path)[0] for path in folder.glob("H-H1_*"))
     for each in hours:
         files = round(each * 3600 / make["CHUNK"])
         span = {"span": [starts[0], starts[files]]} if files < len(starts) else {}

@@ -26,6 +26,7 @@ from validation.challenge_data import (
     SHARED,
     WITH_VIRGO,
     Challenge,
+    extent,
     files_of,
     made,
     matched,
@@ -178,7 +179,7 @@ def observing_run(arguments: list[str]) -> Numbers:
     folder = made("observing", FOLDER / "observing", "--hours=2", "--seed=117")
     run = scan(folder, arguments, population=LEARNT_RATE, **files_of(WITH_VIRGO))
     events, truth = matched(folder, run.events)
-    recorded = (map(int, path.stem.split("-")[-2:]) for path in folder.glob("*.hdf5"))
+    recorded = map(extent, folder.glob("*.hdf5"))
     on = abs(spans((start, start + seconds) for start, seconds in recorded))
     searched = _context(run)["searched"]
     loud = truth.query("kind == 'signal' and snr > 10")

@@ -82,6 +82,12 @@ def without_signals() -> Path:
     return made("observing", FOLDER / "observing-no-signals", *options)
 
 
+def extent(strain: Path) -> tuple[int, int]:
+    """A file's GPS start and duration, from its name."""
+    start, seconds = strain.stem.split("-")[-2:]
+    return int(start), int(seconds)
+
+
 def files_of(detectors: Sequence[str], folder: Path = Path()) -> dict[str, Any]:
     """The keys of a config that name these detectors and their strain."""
     files = {name: [str(folder / f"{name[0]}-{name}_*.hdf5")] for name in detectors}
@@ -117,7 +123,7 @@ def _add_overlaps(folder: Path, rng: np.random.Generator) -> None:
     stream, rate, added = make["sources"](rng), make["RATE"], []
     for first in sorted(folder.glob("H-H1_*.hdf5")):
         paths = first, first.with_name(first.name.replace("H-H1", "L-L1"))
-        start, seconds = map(int, first.stem.split("-")[-2:])
+        start, seconds = extent(first)
         strains = [_strain(path) for path in paths]
         spectra = (welch(each, rate, nperseg=8 * rate, average="median") for each in strains)
         psds, last = [np.interp(make["FREQUENCIES"], *each) for each in spectra], -np.inf

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.signal import welch
 
 from gwodds.io.storage import write_text
-from validation.challenge_data import FOLDER, LIGO, SHARED, made, script
+from validation.challenge_data import FOLDER, LIGO, SHARED, extent, made, script
 
 SEED, HOURS = 130, 24
 REPEATS = 4
@@ -123,7 +123,7 @@ def _with_signals(
     make, rng, tables = script("make"), np.random.default_rng([SEED, len(LIGO) + number]), []
     sources = population(rng)
     for first in sorted(day.glob("H-H1_*.hdf5"))[number * _FILES :][:_FILES]:
-        start, strains = int(first.stem.split("-")[-2]), []
+        start, strains = extent(first)[0], []
         for path in (first, first.with_name(first.name.replace("H-H1", "L-L1"))):
             with h5py.File(path) as file:
                 strains.append(next(iter(file.values()))[()])
@@ -169,7 +169,7 @@ def _gaussian_control() -> Trial:
         pd.read_csv(whole / "truth.csv").gps.max(),
     )
     for path in [*whole.glob("*.hdf5"), whole / "truth.csv"]:
-        is_quiet = path.suffix == ".hdf5" and int(path.stem.split("-")[-2]) > last
+        is_quiet = path.suffix == ".hdf5" and extent(path)[0] > last
         (folder := trial.quiet if is_quiet else trial.injected).mkdir(exist_ok=True)
         if not (folder / path.name).exists():
             (folder / path.name).symlink_to(Path("..", path.name))

@@ -18,7 +18,7 @@ from gwodds.pipeline.planning import make_plan, save_plan
 from gwodds.pipeline.project import Project, open_project
 from gwodds.population.realistic.learning import RealisticContext
 from gwodds.search.rescan_file import Rescan, read_rescans
-from validation.challenge_data import LIGO, files_of, scan
+from validation.challenge_data import LIGO, extent, files_of, scan
 from validation.challenge_sensitivity import Numbers
 from validation.contest.data import trials
 from validation.contest.scores import SECONDS, Background, Ranked, best_near, fingerprint, ratio
@@ -64,8 +64,7 @@ def scan_with_slides(folder: Path, arguments: list[str]) -> Run:
 
 def _extents(folder: Path) -> Integers:
     """The files' GPS starts in order, and their durations."""
-    paths = sorted(folder.glob("H-H1_*.hdf5"))
-    return np.transpose([[int(each) for each in path.stem.split("-")[-2:]] for path in paths])
+    return np.transpose(sorted(map(extent, folder.glob("H-H1_*.hdf5"))))
 
 
 def _compared(ours: Ranked, theirs: Ranked, truth: pd.DataFrame) -> Numbers:
