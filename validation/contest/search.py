@@ -99,4 +99,9 @@ def against_pycbc(arguments: list[str]) -> Numbers:
         each[k]["volume over PyCBC's, and its error"] for each in found.values() for k in SECONDS
     )
     claims = {"PyCBC is nowhere ahead by two errors": all(r + 2 * error > 1 for r, error in ratios)}
+    claims["with glitches, gwodds has 10% more volume"] = all(
+        found[name][rate]["volume over PyCBC's, and its error"][0] >= 1.1
+        for name in ("GWTC-3", "broad")
+        for rate in SECONDS
+    )
     return {"claims": claims, **found}
