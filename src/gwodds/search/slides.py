@@ -220,7 +220,7 @@ class _Slides:
         network[rows] = 0
         for name, each in self.powers.items():
             own = rows[:, None] + round(lags[name] / BIN) + np.arange(-1, 2)
-            network[rows] += each.take(own, axis=0, mode="clip").max(axis=1)
+            network[rows] += each[own.clip(0, len(each) - 1)].max(axis=1)
         bursts: dict[str, list[Sequence[BurstTriggers]]] = {}
         for name, lag in lags.items():
             near = blocks.near(blocks.edges[cluster.first] + lag, 2 * JOINED)
