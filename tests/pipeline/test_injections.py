@@ -11,6 +11,10 @@ from pipeline.projects import RENDERING, SCAN_SIGNAL, SCAN_START, short_scan
 from gwodds import open_run
 from gwodds.errors import InputError
 from gwodds.pipeline import rescan_jobs
+from gwodds.pipeline.costs import job_cost
+from gwodds.pipeline.job import work_folder
+from gwodds.pipeline.progress import Work
+from gwodds.pipeline.project import open_project
 
 pytestmark = pytest.mark.slow
 SOURCE = {"mass_1": 45, "mass_2": 40, "ra": 1.0, "dec": 0.5, "theta_jn": 0.3}
@@ -56,6 +60,18 @@ def test_the_slides_lack_the_signal_and_state_the_rate_that_they_tested(measured
     assert 0.9 * 170 * 47 < slides["slid_seconds"] < 0.98 * 170 * 47
     assert slides["lowest_far"] == pytest.approx(8766)
     assert slides["passed"] and slides["counts"][0]["found"] < 20
+
+
+def test_a_slid_chunk_counts_as_progress_before_its_job_ends(measured, tmp_path):
+    out = measured.copy(tmp_path / "copy").out
+    plan = open_project(out).plan
+    (batch,) = plan.slides
+    chunk = (out / batch.file).replace(tmp_path / "chunk.h5")
+    work = Work(plan, out)
+    (folder := out / work_folder(batch.file)).mkdir(parents=True)
+    chunk.replace(folder / chunk.name)
+    gained = work.total - work.seconds_left()
+    assert gained == pytest.approx(job_cost(plan, batch.file).seconds / batch.stretches)
 
 
 def test_a_higher_count_adds_to_those_done(measured, tmp_path, monkeypatch):

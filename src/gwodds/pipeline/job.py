@@ -27,6 +27,11 @@ def log_file(output: str) -> Path:
     return Path("logs", output).with_suffix(".log")
 
 
+def work_folder(output: str) -> Path:
+    """Where a job keeps what it has finished, if no other job could use that."""
+    return (WORK / output).with_suffix("")
+
+
 def attempt_file(output: str) -> Path:
     """Locked while a job runs. If the job fails, it stays and holds the cause."""
     return (WORK / output).with_suffix(".attempt")

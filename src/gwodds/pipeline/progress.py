@@ -1,6 +1,6 @@
 """One progress bar for a run, read from the files that its jobs leave.
 
-Each job counts by its estimated cost, and a scan's job also by the chunks that it has finished.
+Each job counts by its estimated cost. One that scans or slides chunks counts as each is finished.
 """
 
 import sys
@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from gwodds.pipeline.batches import whole_batch
 from gwodds.pipeline.costs import job_cost
-from gwodds.pipeline.job import WORK, attempt_file
+from gwodds.pipeline.job import WORK, attempt_file, work_folder
 from gwodds.pipeline.plan import RESULTS, SCAN, Plan
 
 _DOING = {
@@ -80,9 +80,12 @@ class Work:
             return None
 
     def _share_done(self, output: str) -> float:
-        if not (batch := self.plan.scan_batch_of.get(output)):
+        if batch := self.plan.scan_batch_of.get(output):
+            folder = self._outdir / WORK / SCAN / whole_batch(Path(output))
+        elif batch := self.plan.slide_batch_of.get(output):
+            folder = self._outdir / work_folder(output)
+        else:
             return 0.0
-        folder = self._outdir / WORK / SCAN / whole_batch(Path(output))
         return min(len(list(folder.glob("[!.]*.h5"))) / batch.stretches, 1.0)
 
     def stage(self) -> str:

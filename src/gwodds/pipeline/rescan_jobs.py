@@ -11,7 +11,7 @@ import numpy as np
 from gwodds.errors import CorruptFileError, InputError
 from gwodds.io.digests import derive_seed, digest
 from gwodds.pipeline.batches import read_record
-from gwodds.pipeline.job import WORK, batch_failure, cause_of_failure
+from gwodds.pipeline.job import WORK, batch_failure, cause_of_failure, work_folder
 from gwodds.pipeline.project import Project
 from gwodds.pipeline.rescan_planning import injection_names
 from gwodds.search.injection_draws import draw_injection
@@ -73,7 +73,7 @@ def slide_batch(project: Project, output: str) -> None:
         return search_slides(*prepared, project.config.checks.time_slides)
 
     record = read_record(project.outdir, project.plan.slide_batch_of[output].name)
-    folder = (project.outdir / WORK / output).with_suffix("")
+    folder = project.outdir / work_folder(output)
     done = list(_stored(folder.glob("[!.]*.h5")))
     waiting = [e for e in record.specs if e.detectors[1:] and all(e.name != d.chunk for d in done)]
     steps = {each.name: partial(slide, each) for each in waiting}
