@@ -22,7 +22,7 @@ from gwodds.segments.segment import NoiseDiagnostics
 from gwodds.segments.spec import Excerpt, SegmentSpec
 from gwodds.segments.strain.index import file_fingerprint
 from gwodds.segments.whitened import Grid
-from validation.challenge_data import SHARED
+from validation.challenge_data import SHARED, extent
 
 GRID, NAME = Grid(16, 1024, 20.0, 500.0), "H1"
 POWER = 32.0
@@ -88,7 +88,7 @@ def real_changes() -> Iterator[Floats]:
     data = {"source": "files", "files": {"H1": ["*"], "L1": ["*"]}, "drift_correction": False}
     conditioner = ChunkConditioner(Config.model_validate({"data": data}), GRID)
     for path in sorted((SHARED / "real").glob("*.hdf5")):
-        name, (start, seconds) = path.name[2:4], map(int, path.stem.split("-")[-2:])
+        name, (start, seconds) = path.name[2:4], extent(path)
         if seconds >= 60:
             mark = file_fingerprint(path, name, None)
             excerpt = Excerpt(name, str(path), mark, "", start, start + seconds)

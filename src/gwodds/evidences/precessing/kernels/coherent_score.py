@@ -98,23 +98,27 @@ def _higher_share(gram: Complexes) -> float:
 
 
 @inner
-def _snr_at(filtered: Filtered, k: int, time: float, circle: Floats, work: Floats) -> float:
-    """Detector k's SNR at the best phase on the `circle`, and the best polarisation.
-
-    If the circle has no points, each harmonic gets a phase and a polarisation of its own. Otherwise
-    `work` holds the rows of `_fill_powers`, and two spare ones.
-    """
+def _free_snr(filtered: Filtered, k: int, time: float) -> float:
+    """Detector k's SNR, if each harmonic has a phase and a polarisation of its own."""
     z, gram, weights, total = filtered.z[k], filtered.gram[k], filtered.interpolator, 0.0
-    work[3:] = 0
-    for m, n in enumerate(filtered.orders):
+    for m in range(len(filtered.orders)):
         plus, cross = z_at(z[m, 0], weights, time), z_at(z[m, 1], weights, time)
         total += _norm(gram[HIGHEST + m]) * _best_snr(plus, cross, gram[HIGHEST + m])
-        _add_harmonic(plus.conjugate(), circle[n, 0], circle[n, 1], work[3])
-        _add_harmonic(cross.conjugate(), circle[n, 0], circle[n, 1], work[4])
-    phases = circle.shape[2]
-    if not phases:
-        return total / _norm(gram[0])
+    return total / _norm(gram[0])
+
+
+@inner
+def _phased_snr(filtered: Filtered, k: int, time: float, circle: Floats, work: Floats) -> float:
+    """Detector k's SNR at the best phase on the `circle`, and the best polarisation.
+
+    `work` holds the rows of `_fill_powers`, and two spare ones.
+    """
+    z, weights, phases = filtered.z[k], filtered.interpolator, circle.shape[2]
     a, b, c, x, y = work[0], work[1], work[2], work[3], work[4]
+    work[3:] = 0
+    for m, n in enumerate(filtered.orders):
+        _add_harmonic(z_at(z[m, 0], weights, time).conjugate(), circle[n, 0], circle[n, 1], x)
+        _add_harmonic(z_at(z[m, 1], weights, time).conjugate(), circle[n, 0], circle[n, 1], y)
     for j in range(phases):
         x[j] = a[j] * x[j] * x[j] + b[j] * x[j] * y[j] + c[j] * y[j] * y[j]
     return math.sqrt(max(largest(x, 0, phases), 0.0))
@@ -159,14 +163,14 @@ def _weigh_times(
     """Fill `out` with the running weight of detector k's arrival times.
 
     To the degree that another detector makes it `sure` of a source, the prior on distance no
-    longer counts against a peak.
+    longer counts against a peak. If the `circle` has no points, the harmonics' phases are free.
     """
     if circle.shape[2]:
         _fill_powers(filtered.gram[k], circle, work)
         least = 0.6 * largest(snrs, 0, len(snrs))
         for j in range(len(snrs)):
             if snrs[j] > least:
-                snrs[j] = _snr_at(filtered, k, cells.start + j + 0.5, circle, work)
+                snrs[j] = _phased_snr(filtered, k, cells.start + j + 0.5, circle, work)
     norm = _norm(filtered.gram[k, 0])
     column, loudest = table_column(table.prior, norm), largest(snrs, 0, len(snrs))
     for j in range(len(snrs)):
@@ -174,8 +178,11 @@ def _weigh_times(
         value = 0.0
         for cell in range(j * cells.split, (j + 1) * cells.split):
             if refine or cell == j * cells.split:
-                time = cells.start + (cell + 0.5) / cells.split
-                rho = _snr_at(filtered, k, time, circle, work) if refine else snrs[j]
+                time, rho = cells.start + (cell + 0.5) / cells.split, snrs[j]
+                if refine and circle.shape[2]:
+                    rho = _phased_snr(filtered, k, time, circle, work)
+                elif refine:
+                    rho = _free_snr(filtered, k, time)
                 value = (1 - sure) * ln_marginal(table, rho, norm, column) + sure * rho * rho / 2
             out[cell + 1] = value
     out[0] = 0.0
