@@ -26,6 +26,8 @@ from validation.contest.scores import SECONDS, Background, Ranked, best_near, fi
 SLID_DAYS, _MOST_SLIDES = 120, 720
 _PYCBC = Path(__file__).with_name("pycbc.json")
 _CHIRP_MASSES = (0, 15, 50, np.inf)
+_LEAST_FOUND = 10
+"""With fewer in a range of masses, a resample may hold none, and the ratio has no error."""
 
 
 class Noise:
@@ -69,6 +71,7 @@ def _extents(folder: Path) -> Integers:
 
 def _compared(ours: Ranked, theirs: Ranked, truth: pd.DataFrame) -> Numbers:
     volume, masses = truth.volume.to_numpy(), pd.cut(truth.chirp_mass, _CHIRP_MASSES)
+    counts = masses[theirs.found].value_counts(sort=False)
     return {
         "volume over PyCBC's, and its error": ratio(ours, theirs, volume),
         "found by gwodds, and by PyCBC": [ours.found.sum(), theirs.found.sum()],
@@ -76,7 +79,7 @@ def _compared(ours: Ranked, theirs: Ranked, truth: pd.DataFrame) -> Numbers:
         "threshold in ln odds, and its error": [ours.thresholds[0], ours.thresholds[1:].std()],
         "by chirp mass": {
             str(each): ratio(ours, theirs, volume * (masses == each).to_numpy())
-            for each in masses.unique().sort_values()
+            for each in counts.index[counts >= _LEAST_FOUND]
         },
     }
 
