@@ -112,7 +112,7 @@ def second_calibration(arguments: list[str]) -> Numbers:
 
 
 def loud_mergers(arguments: list[str]) -> Numbers:
-    folder = write_strain(FOLDER / "loud-mergers", any_merger, [50] * 4, 113, glitchiness=1)
+    folder = write_strain(FOLDER / "loud-mergers", any_merger, [50] * 4, 213, glitchiness=1)
     events, truth = (
         scan(folder, arguments, population=LEARNT_RATE).events,
         pd.read_csv(folder / "truth.csv"),

@@ -1,7 +1,7 @@
 """What jobs cost: the requests that go to a scheduler, and the estimate before a launch.
 
 docs/benchmarks.md gives the measurements behind these numbers. The seconds are those of a job in a
-worker that has loaded its libraries already.
+worker that has loaded its libraries already, on a machine whose other cores are busy.
 """
 
 import math
@@ -52,6 +52,8 @@ _INSPIRAL_BANK_SECONDS = {"BBH": 8.0, "NSBH": 20.0, "BNS": 5.0}
 _LIGHT_CANDIDATE_SECONDS, _LIGHT_INJECTION_SECONDS = 20.0, 2.5
 _SECONDS_BEYOND = 15.0
 """For one candidate's evidences beyond the prior, which the checks compute."""
+_IDLE_SHARE = 0.7
+"""Of all these seconds, what an idle machine needs. The estimate is for such a machine."""
 
 
 @dataclass(frozen=True)
@@ -212,7 +214,8 @@ def estimate_table(plan: Plan) -> str:
             f"{'to do':<28}{'jobs':>8}{'core-hours':>13}{'disk (MB)':>12}{'longest (min)':>16}",
             *(_row(stage, costs) for stage, costs in left.items()),
             _row("total", every, start),
-            "Times are typical ones; loud segments and glitchy chunks take longest.",
+            "Times are for an idle, recent core. A busy machine can take twice as long, and very "
+            "glitchy data five times.",
             f"On a cluster, each job takes about {_CLUSTER_START_SECONDS:g} s more to start.",
             *["The events that scan.follow_up will add are not counted yet."] * plan.awaits_ranking,
         ]
@@ -220,7 +223,7 @@ def estimate_table(plan: Plan) -> str:
 
 
 def _row(stage: str, costs: list[Cost], start: float = 0) -> str:
-    hours = (start + sum(cost.seconds for cost in costs)) / 3600
+    hours = _IDLE_SHARE * (start + sum(cost.seconds for cost in costs)) / 3600
     megabytes = sum(cost.disk_bytes for cost in costs) / 1e6
-    longest = max((cost.seconds for cost in costs), default=0) / 60
+    longest = _IDLE_SHARE * max((cost.seconds for cost in costs), default=0) / 60
     return f"{stage:<28}{len(costs):>8,}{hours:>13,.3f}{megabytes:>12,.1f}{longest:>16,.1f}"
