@@ -273,9 +273,11 @@ def overlaps(arguments: list[str]) -> Numbers:
 
 
 def every_window(arguments: list[str]) -> Numbers:
+    """The reference is more precise, or its own errors would lift some quiet windows above 0.01."""
     folder = Challenge(109, hours=1 / 3, glitchiness=3).make(FOLDER)
     few = scan(folder, arguments, population=LEARNT_RATE)
-    every = scan(folder, arguments, "every", population=LEARNT_RATE, scan={"every_window": True})
+    precise = {"every_window": True, "target_error": 0.125, "samples": 256}
+    every = scan(folder, arguments, "every", population=LEARNT_RATE, scan=precise)
     shifts = np.array(list(_differences(every.events.query("p_astro > 0.01"), few.events)))
     ours, theirs = (_context(each)["hyperparameters"] for each in (few, every))
     moved = {

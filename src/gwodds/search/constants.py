@@ -50,7 +50,7 @@ CLAIMED_SHARE = 0.4
 
 FLAG_THRESHOLD = 5.0
 """A window is always scored if its ranking statistic is this many times the chunk's median. The
-statistic follows B to a factor of five, so this finds every window whose p_astro is 0.01, at any
+statistic follows B to a factor of five, so this finds every window whose p_astro is 0.02, at any
 merger rate up to a thousand times the published one."""
 FINE_SHARE, COARSE_MISMATCH = 0.98, 0.25
 """The templates that hold this share of the ranking statistic's weight are all filtered. The others
