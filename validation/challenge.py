@@ -273,7 +273,7 @@ def overlaps(arguments: list[str]) -> Numbers:
 
 
 def every_window(arguments: list[str]) -> Numbers:
-    """The reference is more precise, or its own errors would lift some quiet windows above 0.01."""
+    """The reference is more precise, so that the differences show the default scan's errors."""
     folder = Challenge(109, hours=1 / 3, glitchiness=3).make(FOLDER)
     few = scan(folder, arguments, population=LEARNT_RATE)
     precise = {"every_window": True, "target_error": 0.125, "samples": 256}

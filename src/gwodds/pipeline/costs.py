@@ -1,7 +1,7 @@
 """What jobs cost: the requests that go to a scheduler, and the estimate before a launch.
 
 docs/benchmarks.md gives the measurements behind these numbers. The seconds are those of a job in a
-worker that has loaded its libraries already, on a machine whose other cores are busy.
+worker that has loaded its libraries already, on a machine that is shared with other work.
 """
 
 import math
