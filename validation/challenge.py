@@ -18,6 +18,7 @@ from gwodds import analyse
 from gwodds.analysis import Run
 from gwodds.io.storage import write_text
 from gwodds.segments.selection.validity import spans
+from validation.challenge_calibration import chance_matches, counts_by_range, ln_spread
 from validation.challenge_catalogue import catalogue, gw170814
 from validation.challenge_data import (
     FOLDER,
@@ -48,8 +49,6 @@ from validation.contest.search import against_pycbc, scan_with_slides
 from validation.finding import LEVEL
 from validation.studies import judge
 
-RANGES = (0.01, 0.1, 0.5, 0.9, 1.0)
-
 
 def _context(run: Run) -> Numbers:
     return json.loads((run.outdir / "odds.json").read_bytes())["context"]
@@ -74,26 +73,21 @@ def bad_day(arguments: list[str]) -> Numbers:
     return {"claims": claims, "loud": len(loud), "missed": missed, "lost": lost, "failed": failed}
 
 
-def _reliability(events: pd.DataFrame) -> Numbers:
-    """Whether each range of p_astro holds as many signals as its events' p_astro add up to."""
-    ranges = {
-        str(name): {
-            "events": len(each),
-            "signals": int(each.signal.sum()),
-            "expected": each.p_astro.sum(),
-            "spread": np.sqrt(np.sum(each.p_astro * (1 - each.p_astro))),
-        }
-        for name, each in events.groupby(pd.cut(events.p_astro, RANGES), observed=True)
-    }
-    squares = [((r["signals"] - r["expected"]) / r["spread"]) ** 2 for r in ranges.values()]
-    return {"ranges": ranges, "p_value": float(chi2.sf(sum(squares), len(squares)))}
+def _reliability(
+    run: Run, events: pd.DataFrame, truth: pd.DataFrame, chosen: pd.Series | slice = slice(None)
+) -> Numbers:
+    """Of the `chosen` among all the events of a run."""
+    context, signals = _context(run), int(np.sum(truth.kind == "signal"))
+    chance = chance_matches(events.signal, signals, context["searched"]["live_seconds"])
+    spread = ln_spread(context["hyperparameters"]["merger_rate"])
+    return counts_by_range(events.assign(chance=chance)[chosen], spread)
 
 
 def _calibration(challenge: Challenge, arguments: list[str]) -> Numbers:
     folder = challenge.make(FOLDER)
     run = scan(folder, arguments, population=LEARNT_RATE)
     events, truth = matched(folder, run.events)
-    found = _reliability(events)
+    found = _reliability(run, events, truth)
     return {
         "claims": {"each range of p_astro holds the signals it should": found["p_value"] > LEVEL},
         "signals": int(np.sum(truth.kind == "signal")),
@@ -185,7 +179,7 @@ def observing_run(arguments: list[str]) -> Numbers:
     loud = truth.query("kind == 'signal' and snr > 10")
     seen = loud[loud.network.str.len() > len("H1")]
     is_alone = ~events.detectors.str.contains(" ")
-    alone, others = _reliability(events[is_alone]), _reliability(events[~is_alone])
+    alone, others = (_reliability(run, events, truth, each) for each in (is_alone, ~is_alone))
     claims = {
         "over 97% of the time is searched": searched["live_seconds"] > 0.97 * on,
         "95% above SNR 10 in two or more detectors exceed 0.9": (seen.p_astro > 0.9).mean() >= 0.95,
@@ -281,8 +275,7 @@ def every_window(arguments: list[str]) -> Numbers:
     shifts = np.array(list(_differences(every.events.query("p_astro > 0.01"), few.events)))
     ours, theirs = (_context(each)["hyperparameters"] for each in (few, every))
     moved = {
-        name: np.log(ours[name]["median"] / each["median"])
-        / (np.log(each["upper"] / each["lower"]) / 3.29)
+        name: np.log(ours[name]["median"] / each["median"]) / ln_spread(each)
         for name, each in theirs.items()
     }
     found = shifts[np.isfinite(shifts)]
