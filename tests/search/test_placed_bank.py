@@ -40,6 +40,15 @@ def test_a_cells_members_match_its_template():
     assert match.mean() > 1 - placement.MISMATCH / 2
 
 
+def test_cells_are_smaller_where_the_sources_are_expected():
+    space = template_space(WAVEFORMS, tables("signal"), BAND)
+    plain = placement.place_bank(space)
+    refined = placement.place_bank(space, expected=lambda pool, _: 1.0 * (pool[:, 0] < 0.05))
+    counts = [np.histogram(each.points[:, 0], [0, 0.05, 0.1, 1])[0] for each in (plain, refined)]
+    assert counts[1][0] > 1.5 * counts[0][0]
+    assert counts[1][2] == pytest.approx(counts[0][2], rel=0.15)
+
+
 def test_a_prior_that_needs_too_many_templates_is_refused(monkeypatch):
     monkeypatch.setattr(placement, "_LEAST_POOL", 4096)
     monkeypatch.setattr(placement, "_MOST_POOL", 4096)

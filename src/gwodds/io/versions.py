@@ -21,7 +21,7 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "precessing": 2,  # Those evidences alone.
     "higher_modes": 2,  # The precessing evidences that have them.
     "overlaps": 1,  # Those of the paper's model.
-    "scan": 5,  # With all that the realistic model conditions, places and subtracts.
+    "scan": 6,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "learning": 4,  # The realistic model's histograms and marginalised rates.
     "odds": 1,

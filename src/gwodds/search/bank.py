@@ -20,13 +20,14 @@ from gwodds.evidences.tuned.kernels.amplitude import integrate_amplitudes
 from gwodds.evidences.tuned.placement import place_bank, reference_noise, representatives
 from gwodds.evidences.tuned.prior_tables import (
     QUANTILES,
+    PlacedBank,
     Tables,
     floored_table,
     read_tables,
     share_above,
 )
 from gwodds.evidences.tuned.samplers.cells import Cells
-from gwodds.evidences.tuned.templates import Nodes, Templates, template_space
+from gwodds.evidences.tuned.templates import Nodes, Templates, TemplateSpace, template_space
 from gwodds.model.families import BINARY, Burst, glitch_family, is_binary
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.hypotheses import SIGNAL
@@ -39,6 +40,9 @@ from gwodds.segments.whitened import Grid
 
 _SLOPE = 0.45
 """The rise of ln L with ρ² near the threshold: a half, less the narrowing of the peak."""
+_NARROWING = 0.9
+"""A wider band narrows the peak in time, and in the delay between detectors. At a given ρ², B falls
+as this power of the bandwidth. The value is fitted to the evidences of simulated noise."""
 _HEDGE = 0.15
 """The share of draws that ignore the population, and serve binary-shaped glitches too."""
 _RESPONSES = (0.1, 0.3, 0.5, 0.7)
@@ -65,6 +69,35 @@ class FilterBank:
         return FilterBank(nodes, len(templates), *shapes)
 
 
+def _expected_mergers(tables: Tables, space: TemplateSpace, pool: Floats, sigma: Floats) -> Floats:
+    """The visible mergers at each point of a `pool` over the prior's density there, on any scale.
+
+    `sigma` is each waveform's SNR at 1 Mpc in one detector.
+    """
+    samples = dict(zip(space.family.shape_parameters, space.parameters(pool).T, strict=True))
+    ln_prior = np.zeros(len(pool))
+    for name, values in samples.items():
+        quantiles = tables.quantiles[name][::16]
+        if quantiles[0] < quantiles[-1]:
+            slopes = np.diff(QUANTILES[::16]) / np.maximum(np.diff(quantiles), 1e-12)
+            ln_prior += np.log(slopes[np.searchsorted(quantiles[1:-1], values)])
+    responses, expected = tables.amplitudes.orientations[0], np.zeros(len(pool))
+    for response in _RESPONSES:
+        distance = np.maximum(response * _NETWORK_GAIN * sigma / LEAST_SNR, 1.0)
+        ln_density = ln_merger_density(samples | {"luminosity_distance": distance})
+        expected += np.exp(ln_density - ln_prior) * sigma * np.mean(responses > response)
+    return expected
+
+
+def _place_for_mergers(tables: Tables, space: TemplateSpace) -> PlacedBank:
+    """A bank that is finest where the published population has its visible mergers."""
+
+    def expected(pool: Floats, sigma: Floats) -> Floats:
+        return _expected_mergers(tables, space, pool, sigma) * np.exp(space.ln_prior(pool))
+
+    return place_bank(space, expected=expected)
+
+
 class BinaryBank:
     """Binaries under one prior, on one grid."""
 
@@ -78,14 +111,15 @@ class BinaryBank:
             self.amplitudes = replace(tables.amplitudes, intrinsic=intrinsic, observed=observed)
         weights = self.space.node_weights(reference_noise().at(self.space.band))
         power = self.cells.templates.amplitude**2 * weights
-        sigma = _NETWORK_GAIN * np.sqrt(power.sum(axis=1))
-        self.ln_visible = self._ln_visible_share(sigma)
-        self.cells.emphasise(self._ln_expected(sigma[self.cells.bank.cells]))
+        sigma, bank = np.sqrt(power.sum(axis=1)), self.cells.bank
+        self.ln_visible = self._ln_visible_share(_NETWORK_GAIN * sigma)
+        expected = _expected_mergers(tables, self.space, bank.pool, sigma[bank.cells])
+        expected /= expected @ normalised(self.cells.ln_prior) + 1e-300
+        self.cells.emphasise(np.log((1 - _HEDGE) * expected + _HEDGE))
         self.ln_favour = self.cells.ln_emphasis - self.ln_visible[self.cells.bank.cells]
         frequencies, shares = self.space.nodes.frequencies, power / power.sum(axis=1, keepdims=True)
         bandwidth = np.sqrt(shares @ frequencies**2 - (shares @ frequencies) ** 2)
-        # A wider band narrows the peak in time, and in the delay between detectors.
-        self._ln_sharpness = -1.5 * np.log(bandwidth / np.median(bandwidth))
+        self._ln_sharpness = -_NARROWING * np.log(bandwidth / np.median(bandwidth))
 
     def __len__(self) -> int:
         return len(self.cells.bank)
@@ -93,24 +127,6 @@ class BinaryBank:
     def _ln_visible_share(self, sigma: Floats) -> Floats:
         prior = self.tables.amplitudes.observed.prior
         return np.log(share_above(prior, LEAST_SNR / np.maximum(sigma, 1e-30)) + 1e-12)
-
-    def _ln_expected(self, sigma: Floats) -> Floats:
-        """The visible mergers at each member over the prior's density there, with a mean of 1."""
-        shapes = self.space.parameters(self.cells.bank.pool).T
-        samples = dict(zip(self.space.family.shape_parameters, shapes, strict=True))
-        ln_prior = np.zeros(len(sigma))
-        for name, values in samples.items():
-            quantiles = self.tables.quantiles[name][::16]
-            if quantiles[0] < quantiles[-1]:
-                slopes = np.diff(QUANTILES[::16]) / np.maximum(np.diff(quantiles), 1e-12)
-                ln_prior += np.log(slopes[np.searchsorted(quantiles[1:-1], values)])
-        responses, expected = self.tables.amplitudes.orientations[0], np.zeros(len(sigma))
-        for response in _RESPONSES:
-            distance = np.maximum(response * sigma / LEAST_SNR, 1.0)
-            ln_density = ln_merger_density(samples | {"luminosity_distance": distance})
-            expected += np.exp(ln_density - ln_prior) * sigma * np.mean(responses > response)
-        expected /= expected @ normalised(self.cells.ln_prior) + 1e-300
-        return np.log((1 - _HEDGE) * expected + _HEDGE)
 
     @cached_property
     def _shortened(self) -> Templates:
@@ -272,4 +288,4 @@ def with_bank(family: str, grid: Grid, tables: Tables) -> Tables:
         return replace(tables, bank=place_bank(space))
     intrinsic, observed = tables.amplitudes.intrinsic.prior, tables.amplitudes.observed.prior
     floored = floored_table(intrinsic, LEAST_SNR), floored_table(observed, LEAST_IN_ONE_DETECTOR)
-    return replace(tables, bank=place_bank(space), floored=floored)
+    return replace(tables, bank=_place_for_mergers(tables, space), floored=floored)

@@ -9,7 +9,7 @@ from gwodds.evidences.estimate import LN_WEIGHT, Estimate
 from gwodds.evidences.tuned.draws import draw_samples
 from gwodds.evidences.tuned.kernels.times import Series
 from gwodds.evidences.tuned.marginal import MarginalLikelihood, view_likelihood
-from gwodds.evidences.tuned.samplers.cells import CellDraws, settle, survey
+from gwodds.evidences.tuned.samplers.cells import TEMPERATURE, CellDraws, settle, survey
 from gwodds.evidences.tuned.samplers.importance import climb
 from gwodds.evidences.tuned.template_batch import TemplateBatch
 from gwodds.sampling.weights import ln_sum, median, resample
@@ -21,6 +21,9 @@ _BEST = 192
 """How many of the best templates are tried again, once glitch fits are added back to the data."""
 _WORTH_CLIMBING = 6.0
 """The ln B from which a peak that the cells' members do not resolve is worth the cost."""
+_NOTABLE = -2.0
+"""The ln B from which a window may be listed with a p_astro near 0.01. Its population's weights are
+uneven, so a few samples would add more to the error of its odds than the draws do."""
 _TRUSTED_DRAWS = 200
 """A peak's weights are uneven, so fewer draws often miss the largest and understate the error."""
 _ALLOWED_ERRORS = (1.5, 3.5, 20, 40), (4, 1, 1, 2)
@@ -42,6 +45,9 @@ class Effort:
     error: float
     angles: bool = True
     """Whether the samples need a direction and an orientation, as waveforms do."""
+    notable_samples: int = 0
+    """The least number of samples of a signal whose ln B is above `_NOTABLE`."""
+    temperature: float = TEMPERATURE
 
 
 def binary_likelihood(bank: BinaryBank, view: View, window: Window) -> MarginalLikelihood:
@@ -88,9 +94,8 @@ def binary_evidence(
             return max(ratio, (min(_TRUSTED_DRAWS, effort.draws[1] / 2) / members.count) ** 0.5)
         return ratio
 
-    members, enough = settle(
-        likelihood, cells, cells.chances(ln_scores), effort.draws, shortfall, rng
-    )
+    chances = cells.chances(ln_scores, effort.temperature)
+    members, enough = settle(likelihood, cells, chances, effort.draws, shortfall, rng)
     batch, ln_favour = members.batch, bank.ln_favour[members.rows]
     ln_weights = members.ln_weights(cells)
     error = members.error(ln_weights + ln_favour)
@@ -100,6 +105,8 @@ def binary_evidence(
         batch, error = found.batch, found.error
         ln_weights = found.ln_weights + found.ln_value - ln_sum(found.ln_weights)
         ln_favour = np.full(len(ln_weights), typical)
+    if ln_sum(ln_weights + ln_favour) + _ln_width(likelihood) > ln_normalisation + _NOTABLE:
+        effort = replace(effort, samples=max(effort.samples, effort.notable_samples))
     estimate = _estimate(likelihood, batch, ln_weights, ln_favour, error, effort, rng)
     return replace(estimate, ln_b_population=estimate.ln_b_population - ln_normalisation), members
 
@@ -132,6 +139,11 @@ def in_one_detector(
     return _estimate(alone, batch, ln_weights, ln_favour, error, effort, rng)
 
 
+def _ln_width(likelihood: MarginalLikelihood) -> float:
+    (window,) = likelihood.windows
+    return float(np.log(window.end - window.start))
+
+
 def _estimate(
     likelihood: MarginalLikelihood,
     batch: TemplateBatch,
@@ -142,12 +154,11 @@ def _estimate(
     rng: np.random.Generator,
 ) -> Estimate:
     """Samples that follow the favoured weights, and carry the weight that undoes the favour."""
-    (window,), count = likelihood.windows, effort.samples
-    rows, repeats = resample(ln_weights + ln_favour, count, rng)
+    rows, repeats = resample(ln_weights + ln_favour, effort.samples, rng)
     undone = {LN_WEIGHT: -ln_favour[rows]}
     samples = draw_samples(likelihood, batch[rows], repeats, rng, undone, angles=effort.angles)
-    ln_mean = ln_sum(samples[LN_WEIGHT]) - np.log(count)
+    ln_mean = ln_sum(samples[LN_WEIGHT]) - np.log(effort.samples)
     samples[LN_WEIGHT] -= ln_mean
-    ln_favoured = ln_sum(ln_weights + ln_favour) + np.log(window.end - window.start)
+    ln_favoured = ln_sum(ln_weights + ln_favour) + _ln_width(likelihood)
     snr = median(samples.pop("matched_filter_snr"))
     return Estimate(ln_favoured + ln_mean, error, snr, samples, ln_b_population=ln_favoured)

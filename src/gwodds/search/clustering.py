@@ -12,7 +12,7 @@ from gwodds.search.scan_file import JOINED
 from gwodds.search.subtraction import GlitchFit
 from gwodds.search.triggers import BinaryTriggers
 
-_LOUD = 6e3
+_LOUD = 1e4
 """A bin whose ranking statistic exceeds the threshold this much may hold something to subtract."""
 _WIDEST = 16
 """The most bins in a cluster."""

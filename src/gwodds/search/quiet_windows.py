@@ -6,7 +6,7 @@ The fit to the whole context will find that, and a rarely drawn window would the
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -24,8 +24,10 @@ from gwodds.search.triggers import Triggers
 
 _BESIDE = 0.2
 """The share of the adjacent bins' statistic that counts too, since a peak can straddle an edge."""
-_BLIND = 1 / 16
+_BLIND = 1 / 26
 """The chance that a window just below the threshold is drawn. It falls with the statistic."""
+_TEMPERATURE = 0.9
+"""Of a quiet window's draws. Its B comes from many templates, so its scores are a safe guide."""
 _PER_GLITCH = 6.0
 """So many windows are drawn for each faint glitch that is expected."""
 _QUIET, _KEPT_IF_QUIET = 0.3, (0.05, 0.15)
@@ -51,13 +53,15 @@ class Drawn:
     chance: float
 
     def effort(self, most: Effort) -> Effort:
-        """A quieter window gets fewer draws, and keeps fewer samples.
+        """A quieter window gets fewer draws, and keeps fewer samples unless its B is notable.
 
         The draws are enough that few windows need more, which would bias their B.
         """
-        draws = max(int(most.draws[0] * np.clip(0.4 * np.sqrt(self.statistic), 1 / 3, 2)), 16)
-        samples = most.samples // (1 if self.statistic > 60 else 4)
-        return replace(most, draws=(draws, most.draws[1]), samples=samples)
+        draws = max(int(most.draws[0] * np.clip(0.33 * np.sqrt(self.statistic), 1 / 3, 2)), 16)
+        samples = most.samples // (1 if self.statistic > 100 else 4)
+        return Effort(
+            (draws, most.draws[1]), samples, most.error, most.angles, most.samples, _TEMPERATURE
+        )
 
 
 class QuietSample:

@@ -4,8 +4,10 @@ A large quasi-random pool is drawn from the prior. Waveforms of like amplitude a
 coordinates in which half the squared distance is the mismatch, as in the geometric banks of Roulet
 et al. (arXiv:1904.01683). A point that no template covers becomes one, and each point joins the
 cell of its nearest template. The pool grows until almost none of its newest points is uncovered.
+Where most sources are expected, further templates then make the cells smaller.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -19,6 +21,8 @@ from gwodds.segments.conditioning.curves import NoiseCurve, bilby_curve
 
 MISMATCH = 0.1
 """The most that a template loses of a waveform in its cell. The mean loss is a third of it."""
+_USUAL_MISMATCH, _USUAL_SHARE = 0.028, 0.99
+"""The same for the most probable waveforms, which make up this share of the expected sources."""
 _FEW = 150
 """A group of fewer templates is placed more finely, down to `_FINEST`: there it costs little."""
 _FINEST = 0.015
@@ -75,16 +79,38 @@ def _embeddings(space: TemplateSpace, points: Floats, weights: Floats) -> list[_
     ]
 
 
-def _cover(coordinates: Floats, mismatch: float) -> Integers:
-    """The rows, taken in order, that lie beyond `mismatch` of every one taken before."""
+def _cover(coordinates: Floats, mismatch: float, given: Floats | None = None) -> Integers:
+    """The rows, taken in order, that lie beyond `mismatch` of every one taken before.
+
+    The points that are `given` count as taken.
+    """
     from scipy.spatial import KDTree
 
     tree, covered, taken = KDTree(coordinates), np.zeros(len(coordinates), bool), []
+    if given is not None and len(given):
+        covered = KDTree(given).query(coordinates)[0] < np.sqrt(2 * mismatch)
     for row in range(len(coordinates)):
         if not covered[row]:
             taken.append(row)
             covered[tree.query_ball_point(coordinates[row], np.sqrt(2 * mismatch))] = True
-    return np.array(taken)
+    return np.array(taken, int)
+
+
+def _usual_rows(expected: Floats) -> Integers:
+    """The fewest rows that hold `_USUAL_SHARE` of the expected sources, most probable first."""
+    order = np.argsort(-expected, kind="stable")
+    return order[np.cumsum(expected[order]) < _USUAL_SHARE * expected.sum()]
+
+
+def _templates_of_group(coordinates: Floats, usual: Integers, worst: float) -> Integers:
+    """The rows that become templates. The `usual` ones are covered first, and more finely."""
+    mismatch = worst
+    while True:
+        fine = usual[_cover(coordinates[usual], min(_USUAL_MISMATCH, mismatch))]
+        taken = np.append(fine, _cover(coordinates, mismatch, coordinates[fine]))
+        if len(taken) >= _FEW or mismatch <= _FINEST:
+            return taken
+        mismatch = max(0.7 * mismatch, _FINEST)
 
 
 def representatives(templates: Templates, space: TemplateSpace, worst: float) -> Integers:
@@ -116,14 +142,21 @@ def reference_noise() -> NoiseCurve:
 
 @lru_cache(maxsize=4)
 def place_bank(
-    space: TemplateSpace, worst: float = MISMATCH, noise: NoiseCurve | None = None
+    space: TemplateSpace,
+    worst: float = MISMATCH,
+    noise: NoiseCurve | None = None,
+    expected: Callable[[Floats, Floats], Floats] | None = None,
 ) -> PlacedBank:
-    """The bank of a prior and a band, with a mismatch of at most `worst` in this `noise`."""
+    """The bank of a prior and a band, with a mismatch of at most `worst` in this `noise`.
+
+    Given points of the unit cube and their waveforms' SNRs at 1 Mpc, `expected` returns the density
+    of the sources that will be found, on any scale.
+    """
     from scipy.spatial import KDTree
     from scipy.stats import qmc
 
-    weights = space.node_weights((noise or reference_noise()).at(space.band))
-    weights /= weights.max()
+    inverse_noise = space.node_weights((noise or reference_noise()).at(space.band))
+    weights, powers = inverse_noise / inverse_noise.max(), []
     sequence = qmc.Sobol(space.dimensions, rng=1)
     points = sequence.random(_CHUNK)
     embeddings = _embeddings(space, points, weights)
@@ -135,6 +168,7 @@ def place_bank(
         for first in range(done, size, _CHUNK):
             templates = space.templates(points[first : first + _CHUNK])
             amplitudes = _whitened(templates, weights)
+            powers.append(templates.amplitude**2 @ inverse_noise)
             nearest = np.argmax(amplitudes @ means.T, axis=1)
             for index, embedding in enumerate(embeddings):
                 own = np.flatnonzero(nearest == index)
@@ -152,12 +186,13 @@ def place_bank(
                 "place; raise its minimum, narrow the spins, or raise segments.minimum_frequency"
             )
         done, size = size, 2 * size
-    templates_of = np.empty(size, int)
+    templates_of, usual = np.empty(size, int), np.empty(0, int)
+    if expected:
+        usual = _usual_rows(expected(points, np.sqrt(np.concatenate(powers))))
     for rows, found, taken in groups:
-        mismatch = worst
-        while len(taken) < _FEW and mismatch > _FINEST:
-            mismatch = max(0.7 * mismatch, _FINEST)
-            taken = _cover(found, mismatch)
+        own = np.searchsorted(rows, usual[np.isin(usual, rows)])
+        if len(own) or len(taken) < _FEW:
+            taken = _templates_of_group(found, own, worst)
         templates_of[rows] = rows[taken][KDTree(found[taken]).query(found)[1]]
     # Cells ascend along the first axis, so that neighbours need much the same frequencies.
     members = np.arange(size)

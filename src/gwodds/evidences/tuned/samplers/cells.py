@@ -23,6 +23,8 @@ from gwodds.evidences.tuned.templates import Templates, TemplateSpace
 from gwodds.sampling.tempering import DrawPool
 from gwodds.sampling.weights import ln_sum, normalised, relative_error
 
+TEMPERATURE = 1.2
+"""Draws follow the scores divided by this, since a cell's members may beat its template."""
 _BLIND_SHARE = 0.12
 """Of the draws, which ignore the scores. It bounds the weights of members that beat them."""
 _FIRST_DRAWS, _MOST_DRAWS = 512, 6000
@@ -72,10 +74,10 @@ class Cells:
                 self._waveforms[int(rows[index])] = shapes[index].copy()
         return Templates(parameters, *np.ascontiguousarray(shapes.swapaxes(0, 1)))
 
-    def chances(self, ln_likelihood: Floats) -> Floats:
+    def chances(self, ln_likelihood: Floats, temperature: float = TEMPERATURE) -> Floats:
         """Of each cell, given its template's score. A member's may differ by the mismatch."""
         best = max(float(ln_likelihood.max()), 0.0)
-        guided = self.masses * np.exp((ln_likelihood - best) / (1.2 + best * MISMATCH / 5))
+        guided = self.masses * np.exp((ln_likelihood - best) / (temperature + best * MISMATCH / 5))
         return (1 - _BLIND_SHARE) * guided / (guided.sum() + 1e-300) + _BLIND_SHARE * self.masses
 
     def draw(
