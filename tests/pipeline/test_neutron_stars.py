@@ -86,7 +86,9 @@ def test_a_light_reported_mass_is_scored_in_its_class_without_the_key(settings, 
     assert setting["f_final"] == 1000 and setting["duration"] == 32
 
 
-def test_the_estimate_shows_what_the_classes_cost(settings, tmp_path):
+def test_the_estimate_shows_what_the_classes_cost(settings, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # A cached bank would cost nothing.
+
     def hours(classes):
         given = settings | {"outdir": tmp_path, "source_classes": classes}
         total = estimate_table(make_plan(settings_of(given))[0]).split("\ntotal")[1]
