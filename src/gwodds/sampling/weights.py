@@ -34,6 +34,12 @@ def relative_error(ln_weights: Floats, count: int) -> float:
     return float(np.sqrt(max(count / effective_size(ln_weights) - 1, 0) / (count - 1)))
 
 
+def heaviest_rows(weights: Floats, share: float) -> Integers:
+    """The rows that together hold just under this share of the weights, from the heaviest down."""
+    order = np.argsort(-weights, kind="stable")
+    return order[np.cumsum(weights[order]) < share * weights.sum()]
+
+
 def clipped(ln_weights: Floats, count: int) -> Floats:
     """The same, with the `count` highest made equal, so that no single draw takes over a fit."""
     finite = np.sort(ln_weights[np.isfinite(ln_weights)])

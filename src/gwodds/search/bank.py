@@ -32,7 +32,7 @@ from gwodds.model.families import BINARY, Burst, glitch_family, is_binary
 from gwodds.model.families.binary import DEFAULT_APPROXIMANT, Binary
 from gwodds.model.hypotheses import SIGNAL
 from gwodds.model.mergers import LEAST_SNR, ln_merger_density
-from gwodds.sampling.weights import normalised
+from gwodds.sampling.weights import heaviest_rows, normalised
 from gwodds.search.blocks import LEAD
 from gwodds.search.constants import COARSE_MISMATCH, FINE_SHARE, LEAST_IN_ONE_DETECTOR, LONG_SHARE
 from gwodds.segments.conditioning.chunk import View
@@ -144,7 +144,7 @@ class BinaryBank:
         """The templates that the scan filters, and which of those stands for each template."""
         order, found = np.argsort(-self._own_weights, kind="stable"), np.arange(len(self))
         found[order] = order[representatives(self._shortened[order], self.space, COARSE_MISMATCH)]
-        weighty = order[np.cumsum(self._own_weights[order]) < FINE_SHARE * self._own_weights.sum()]
+        weighty = heaviest_rows(self._own_weights, FINE_SHARE)
         found[weighty] = weighty
         return np.unique(found, return_inverse=True)
 

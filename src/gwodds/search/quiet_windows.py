@@ -6,7 +6,7 @@ The fit to the whole context will find that, and a rarely drawn window would the
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -59,8 +59,12 @@ class Drawn:
         """
         draws = max(int(most.draws[0] * np.clip(0.33 * np.sqrt(self.statistic), 1 / 3, 2)), 16)
         samples = most.samples // (1 if self.statistic > 100 else 4)
-        return Effort(
-            (draws, most.draws[1]), samples, most.error, most.angles, most.samples, _TEMPERATURE
+        return replace(
+            most,
+            draws=(draws, most.draws[1]),
+            samples=samples,
+            notable_samples=most.samples,
+            temperature=_TEMPERATURE,
         )
 
 

@@ -17,6 +17,7 @@ from gwodds.arrays import Floats, Integers
 from gwodds.errors import InputError
 from gwodds.evidences.tuned.prior_tables import PlacedBank
 from gwodds.evidences.tuned.templates import Templates, TemplateSpace
+from gwodds.sampling.weights import heaviest_rows
 from gwodds.segments.conditioning.curves import NoiseCurve, bilby_curve
 
 MISMATCH = 0.1
@@ -94,12 +95,6 @@ def _cover(coordinates: Floats, mismatch: float, given: Floats | None = None) ->
             taken.append(row)
             covered[tree.query_ball_point(coordinates[row], np.sqrt(2 * mismatch))] = True
     return np.array(taken, int)
-
-
-def _usual_rows(expected: Floats) -> Integers:
-    """The fewest rows that hold `_USUAL_SHARE` of the expected sources, most probable first."""
-    order = np.argsort(-expected, kind="stable")
-    return order[np.cumsum(expected[order]) < _USUAL_SHARE * expected.sum()]
 
 
 def _templates_of_group(coordinates: Floats, usual: Integers, worst: float) -> Integers:
@@ -188,7 +183,7 @@ def place_bank(
         done, size = size, 2 * size
     templates_of, usual = np.empty(size, int), np.empty(0, int)
     if expected:
-        usual = _usual_rows(expected(points, np.sqrt(np.concatenate(powers))))
+        usual = heaviest_rows(expected(points, np.sqrt(np.concatenate(powers))), _USUAL_SHARE)
     for rows, found, taken in groups:
         own = np.searchsorted(rows, usual[np.isin(usual, rows)])
         if len(own) or len(taken) < _FEW:
