@@ -50,11 +50,12 @@ CLAIMED_SHARE = 0.4
 
 FLAG_THRESHOLD = 3.0
 """A window is always scored if its ranking statistic is this many times the chunk's median. The
-statistic follows B to a factor of about two. In simulations with two thousand times the published
-merger rate, every one of 540 windows with a p_astro above 0.01 passed this threshold."""
+statistic follows B to a factor of about two. In the simulations that set this threshold, it missed
+about one in 400 of the windows with a p_astro above 0.01. Their merger rate was two thousand times
+the published one."""
 FINE_SHARE, COARSE_MISMATCH = 0.9, 0.25
 """The templates that hold this share of the ranking statistic's weight are all filtered. The others
-are nine tenths of the bank, and each is left to a neighbour within this mismatch. They need so high
+are most of the bank, and each is left to a neighbour within this mismatch. They need so high
 an SNR to matter that such a neighbour still passes the threshold."""
 LONG_SHARE = 0.05
 """A quiet window is scored on half as many seconds of data, if the templates that are too long for
