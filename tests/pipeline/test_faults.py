@@ -12,7 +12,7 @@ import pytest
 from pipeline.projects import LAST_STAGES, job_counts, wait_for
 
 from gwodds.evidences.result import read_evidences
-from gwodds.io.locks import is_held
+from gwodds.io.locks import acquire, is_held
 from gwodds.pipeline.job import attempt_file
 from gwodds.segments.segment_file import read_segments, write_segments
 
@@ -43,6 +43,8 @@ def test_after_sigkill_of_everything_the_same_command_finishes_the_batch(project
     assert "another run is at work" in project.run(succeeds=False)
     os.killpg(workflow.pid, signal.SIGKILL)
     workflow.wait()
+    # The job can outlive its parent for a moment, and it holds its lock until it has gone.
+    acquire(project.out / attempt_file(output), wait=True).close()
 
     kept = sum(len(read_evidences(path)) for path in partial.glob("[!.]*.h5"))
     assert not (project.out / "odds.json").exists()
