@@ -3,6 +3,7 @@
     python benchmarks/precessing.py cost [--no-cogwheel]
     python benchmarks/precessing.py scatter [--case C] [--hypothesis H] [--sampler S] [--count 20]
     python benchmarks/precessing.py ranks FILE [--count 100] [--share I N]
+    python benchmarks/precessing.py peaks [--count 20]
 
 `ranks` adds a line to FILE for each injection, and skips those that are there. With `--share I N`
 it takes every Nth injection from the Ith, so that N processes can fill one file.
@@ -149,12 +150,57 @@ def ranks(args: argparse.Namespace) -> bool:
     return overall > LEVEL
 
 
+def _edge_on(index: int, priors: Any) -> tuple[Any, dict[str, float]]:
+    """Data with a loud, unequal merger that is seen nearly edge-on, and that source."""
+    rng = np.random.default_rng(index)
+    bilby.core.utils.random.seed(500 + index)
+    source = priors.sample() | {
+        "chirp_mass": 15 * 10 ** rng.random(),
+        "mass_ratio": rng.uniform(0.1, 0.3),
+        "theta_jn": np.arccos(rng.uniform(-0.5, 0.5)),
+        "luminosity_distance": 1000.0,
+        "geocent_time": precessing_problems.TRIGGER + 0.01,
+    }
+    return precessing_problems.injected(index, source, 15 * 4 ** rng.random())
+
+
+def peaks(args: argparse.Namespace) -> bool:
+    """Whether the sampler reaches the peak for the sources that aligned templates fit worst.
+
+    A typical posterior sample lies below the peak of ln L by half the number of parameters, at
+    most. So a true source that is further above the samples shows a peak that was missed.
+    """
+    wide = problems.reference_priors(
+        precessing_problems.TRIGGER,
+        chirp_mass=bilby.core.prior.LogUniform(5, 200),
+        mass_ratio=bilby.core.prior.Uniform(0.1, 1),
+        luminosity_distance=bilby.gw.prior.UniformSourceFrame(
+            10, 15000, name="luminosity_distance"
+        ),
+    )
+    priors, names = precessing_problems.with_isotropic_spins(wide, 0.99), precessing_problems.SOURCE
+    generator, shortfalls = precessing_problems.waveform_generator(APPROXIMANT), []
+    for index in range(args.count):
+        interferometers, source = _edge_on(index, priors)
+        found = evidence(interferometers, priors, "signal", seed=index)
+        likelihood = bilby.gw.GravitationalWaveTransient(interferometers, generator)
+        samples = ({name: found.samples[name][row] for name in names} for row in range(30))
+        true, *sampled = (
+            likelihood.log_likelihood_ratio({name: float(each[name]) for name in names})
+            for each in (source, *samples)
+        )
+        shortfalls.append(true - np.median(sampled))
+        line = f"{index}: SNR {source['snr']:.0f}, the truth leads by {shortfalls[-1]:.1f} in ln L"
+        print(line, *found.warnings, flush=True)
+    return bool(max(shortfalls) < len(names) / 2)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     commands = parser.add_subparsers(required=True)
-    of = {study: commands.add_parser(study.__name__) for study in (cost, scatter, ranks)}
+    of = {study: commands.add_parser(study.__name__) for study in (cost, scatter, ranks, peaks)}
     for study, command in of.items():
         command.set_defaults(study=study)
     of[cost].add_argument("--no-cogwheel", action="store_true")
@@ -166,6 +212,7 @@ def main() -> None:
     of[ranks].add_argument("file", type=Path)
     of[ranks].add_argument("--count", type=int, default=100)
     of[ranks].add_argument("--share", type=int, nargs=2, default=(0, 1), metavar=("I", "N"))
+    of[peaks].add_argument("--count", type=int, default=20)
     args = parser.parse_args()
     sys.exit(not args.study(args))
 
