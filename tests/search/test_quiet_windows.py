@@ -40,3 +40,11 @@ def test_quiet_windows_seldom_need_more_draws_which_would_bias_their_b(monkeypat
     scan(chunk(96, 11))
     assert len(extended) > 50
     assert np.mean(extended) < 0.03
+
+
+@pytest.mark.slow
+def test_a_quiet_window_keeps_few_samples_unless_it_may_be_listed():
+    table = scan(chunk(64, 11)).table
+    signals = [each for row in range(len(table)) if (each := table.estimates(row).get("signal"))]
+    assert {len(each.samples["chirp_mass"]) for each in signals if each.ln_b > 0.5} == {64}
+    assert {len(each.samples["chirp_mass"]) for each in signals if each.ln_b < -3} == {16}
