@@ -103,6 +103,26 @@ def test_a_heavy_unequal_merger_needs_the_full_waveform_and_gets_it(changes, snr
     assert odds(None) < 0 < 8 < odds(FullWaveform.of(config, heavy))
 
 
+def test_what_was_subtracted_from_an_inspiral_is_put_back_for_the_full_waveform():
+    """No template fits both detectors, and a piece a second earlier is taken for a glitch."""
+    start, first = transient("signal", BINARY, 14, 30)
+    second = transient("signal", BINARY | {"chirp_mass": 38}, 14, 30)[1]
+    early = burst("H1", np.roll(sweep(120, 120, 0.05), -GRID.rate), 10)[1]["H1"]
+    whole, seen = {"H1": first["H1"] + early, "L1": second["L1"]}, []
+
+    class ExactWaveform:
+        def evidence(self, view, window, aligned, effort, rng):
+            shift = np.exp(2j * np.pi * GRID.frequencies * (view.start - start))
+            signal = {name: (each * shift)[GRID.in_band] for name, each in whole.items()}
+            seen.append(np.vdot((early * shift)[GRID.in_band], view.white["H1"]).real / 10)
+            ln_l = sum(np.vdot(each, view.white[k] - each / 2).real for k, each in signal.items())
+            return aligned.times(ln_l - 35 - aligned.ln_b), signal
+
+    table = scan(chunk(22, 14, [(start, whole)]), full_waveform=ExactWaveform()).table
+    assert [seen[0], seen[-1]] == pytest.approx([0, 10], abs=3)
+    assert best_odds(table, 14) > 8
+
+
 def test_a_better_waveform_lets_no_glitch_explain_more_than_its_detector_holds():
     """Each detector alone had a far better aligned template than the two had together."""
     start, whole = transient("signal", BINARY, 14, 50)
