@@ -12,6 +12,7 @@ from gwodds.arrays import Floats, Integers
 from gwodds.caveats import codes
 from gwodds.compat.warning_phrases import restored
 from gwodds.io.storage import create_hdf5, get_json, open_hdf5, put_array, put_json
+from gwodds.model.hypotheses import COMMON_CAUSE
 from gwodds.odds import LEAST_NOTABLE
 
 
@@ -84,6 +85,16 @@ class CandidateOdds:
         """Whether such a glitch, which looks just like a signal, is most of what competes."""
         ceiling = self.ln_odds_ceiling
         return ceiling is not None and ceiling - self.ln_odds < np.log(2)
+
+    @property
+    def rival_may_be_a_signal(self) -> bool:
+        """Whether low odds prove nothing, because the likeliest noise could itself be a merger.
+
+        That is so at the ceiling. It is also so if a common cause wins a loud coincidence, since
+        its free shape can beat a waveform that fits a true merger badly.
+        """
+        is_common = next(iter(self.noise_shares), None) == COMMON_CAUSE
+        return self.is_at_ceiling or (is_common and "loud-coincidence" in codes(self.warnings))
 
     @property
     def overlap(self) -> str | None:

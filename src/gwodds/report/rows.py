@@ -67,7 +67,7 @@ class CandidateRow(Listed):
 
     @property
     def verdict(self) -> str:
-        blind = self.odds.is_at_ceiling or bool(self.found and self.found.blind)
+        blind = self.odds.rival_may_be_a_signal or bool(self.found and self.found.blind)
         return words.verdict(self.odds.ln_odds, blind=blind or self.is_untested)
 
     @property
@@ -99,7 +99,7 @@ class RankedWindow(Listed):
 
     @property
     def verdict(self) -> str:
-        blind = bool(self.odds and self.odds.is_at_ceiling)
+        blind = bool(self.odds and self.odds.rival_may_be_a_signal)
         return words.verdict(self.ln_odds, blind=blind or self.is_untested)
 
     @property
