@@ -87,6 +87,25 @@ def test_the_rates_of_further_components_follow_the_glitches_that_have_them():
     assert found["H1.binary_shaped_companions"] < 1 and found["L1.binary_shaped_companions"] > 30
 
 
+def test_components_that_a_signal_and_its_mimic_both_need_do_not_change_the_odds():
+    """The context shows that further components are common, which must help both sides alike."""
+    truth = Truth(merger_rate=10, per_minute={"blip-H1": 20.0})
+    (chunk,), _ = toy_scan(CONFIG, truth, 600, seed=4, chunk=600)
+    blips, signal = chunk.table.columns["blip-H1"], chunk.table.columns["signal"]
+    row, more = int(blips.snr.argmax()), np.where(blips.snr > 12, blips.ln_b + 30, -np.inf)
+    ln_mimic = np.where(blips.rows == row, blips.ln_b + 200, -np.inf)
+    blips = replace(blips, ln_compound=more, companions=np.full(len(more), 2.0), ln_mimic=ln_mimic)
+
+    def ln_odds(companions):
+        overlap = replace(signal.estimate(row), ln_b=ln_mimic[row] + 25, companions=companions)
+        columns = {"blip-H1": blips, "signal+blip-H1": Column.of({row: overlap})}
+        context = learning.scan_context(CONFIG, [with_columns(chunk, **columns)])
+        events = REALISTIC.score(context, fit(context, sizes=())).events
+        return next(each.ln_odds for each in events if each.name == chunk.table.names[row])
+
+    assert ln_odds(4) == pytest.approx(ln_odds(0), abs=0.2)
+
+
 def test_a_storm_in_one_family_raises_the_rate_of_the_others_in_that_detector_alone():
     storms = {"blip-H1": 1.0, "blip-L1": 1.0, "scattering-L1": lambda t: 40.0 * (t % 900 < 90)}
     chunks, _ = toy_scan(CONFIG, Truth(merger_rate=10, per_minute=storms), 1800, seed=5)

@@ -23,7 +23,7 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "overlaps": 1,  # Those of the paper's model.
     "scan": 6,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
-    "learning": 4,  # The realistic model's histograms and marginalised rates.
+    "learning": 5,  # The realistic model's histograms and marginalised rates.
     "odds": 1,
     "checks": 4,
     "injections": 2,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gwodds.arrays import Floats, Integers
-from gwodds.model.hypotheses import COMMON_CAUSE, Hypothesis, parse_hypothesis
+from gwodds.model.hypotheses import COMMON_CAUSE, Hypothesis, glitches_of, parse_hypothesis
 from gwodds.population.assumptions import RARE_RATES, VISIBLE_COMPONENT_SNR
 from gwodds.population.windows.gathered import Windows
 from gwodds.search.constants import COMPANION_REACH
@@ -34,6 +34,21 @@ def _posterior(kind: str, count: Floats, seconds: Floats) -> tuple[Floats, Float
 
 def _kind(name: str) -> str:
     return name.rpartition(".")[2]
+
+
+def _beside_mimic(windows: Windows, glitch: Hypothesis) -> Floats:
+    """How many further components a glitch has, in each window, beside a binary-shaped one.
+
+    That one takes the place of the signal in the glitch's best overlap, so they are the overlap's.
+    An overlap with several glitches shares them out equally.
+    """
+    counts, ln_b = np.zeros(len(windows)), np.full(len(windows), -np.inf)
+    for name, each in windows.overlaps.items():
+        if glitch.name in (glitches := glitches_of(name)):
+            better = each.ln_b > ln_b[each.rows]
+            rows = each.rows[better]
+            counts[rows], ln_b[rows] = each.companions[better] / len(glitches), each.ln_b[better]
+    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +101,8 @@ class RareRates:
             rates[f"{glitch.detector}.{kind}"] / RARE_RATES[kind][0]
             for kind in (COMPANIONS, MIMICS)
         )
-        return np.array([single, several * companions**count, mimic * mimics])
+        mimic *= mimics * companions ** _beside_mimic(windows, glitch)
+        return np.array([single, several * companions**count, mimic])
 
     def rates(self, size: int, shared: Integers | None = None) -> dict[str, Floats]:
         """Every rate per second, for the context's rows, or for windows that share its rows."""
@@ -126,7 +142,8 @@ class RareRates:
         found[COMMON_CAUSE][:, 0] = held.get(COMMON_CAUSE, 0)
         for glitch in (each for each in self.glitches if each.name in windows.components):
             parts = self._parts(windows, glitch, rates)
-            counts = parts[1] * windows.components[glitch.name][:, 3], parts[2]
+            further = parts[1] * windows.components[glitch.name][:, 3]
+            counts = further + parts[2] * _beside_mimic(windows, glitch), parts[2]
             for kind, count in zip((COMPANIONS, MIMICS), counts, strict=True):
                 own = count / parts.sum(axis=0), self._exposure(kind, windows.snr[glitch.name])
                 found[f"{glitch.detector}.{kind}"] += held[glitch.name][:, None] * np.transpose(own)
