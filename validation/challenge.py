@@ -47,7 +47,7 @@ from validation.challenge_transients import any_merger, common_burst, write_stra
 from validation.contest.data import quiet_day
 from validation.contest.search import against_pycbc, scan_with_slides
 from validation.finding import LEVEL
-from validation.studies import judge
+from validation.studies import ALGORITHMS, judge
 
 
 def _context(run: Run) -> Numbers:
@@ -139,7 +139,7 @@ def common_bursts(_: list[str]) -> Numbers:
     truth, quiet = pd.read_csv(folder / "truth.csv"), script("make")["START"]
     found = []
     for burst in truth.itertuples():
-        if not (path := folder / f"{burst.file}.json").exists():
+        if not (path := folder / f"{burst.file}-{ALGORITHMS}.json").exists():
             files = {
                 name: [str(folder / f"?-{name}_*-{start}-*.hdf5") for start in (quiet, burst.file)]
                 for name in LIGO

@@ -10,10 +10,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gwodds import open_run
+from gwodds.io.digests import digest
+from gwodds.io.versions import ALGORITHM_VERSIONS
 from gwodds.report.plotting import own_style
 from validation import calibration, coverage, families, machinery, misfits, paper, toy
 from validation.finding import Finding
 
+ALGORITHMS = digest(ALGORITHM_VERSIONS)
+"""In the names of a study's partial results, so that it resumes only with the same algorithms."""
 STUDIES: dict[str, Callable[..., Finding]] = {
     "figure1": toy.toy_model,
     "figure2": paper.convergence,

@@ -22,7 +22,7 @@ from gwodds.caveats import codes
 from gwodds.io.storage import write_text
 from gwodds.model.priors import EVERY_MERGER, prior_dict
 from validation.finding import LEVEL
-from validation.studies import judge
+from validation.studies import ALGORITHMS, judge
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "whole-prior"
 INJECTIONS, QUIET_SEGMENTS = 200, 300
@@ -98,7 +98,7 @@ def quiet(index: int) -> dict[str, Any]:
 
 
 def _rows(make: Callable[[int], dict[str, Any]], count: int) -> list[dict[str, Any]]:
-    path = FOLDER / f"{make.__name__}.jsonl"
+    path = FOLDER / f"{make.__name__}-{ALGORITHMS}.jsonl"
     rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
     for index in range(len(rows), count):
         rows.append(make(index))
