@@ -113,7 +113,7 @@ def edge_warnings(signal: Evidence, parameters: Iterable[str] = _PHYSICAL_RANGES
 
 def explained_by_glitch(odds: CandidateOdds) -> bool:
     """Whether a glitch in one detector is the competitor, and fits better than any signal alone."""
-    competitor, ln_b = next(iter(odds.noise_shares)), odds.ln_bayes_factors
+    competitor, ln_b = odds.competitor, odds.ln_bayes_factors
     return competitor != GAUSSIAN.name and ln_b.get(competitor, -np.inf) > ln_b[SIGNAL.name]
 
 

@@ -98,7 +98,7 @@ class RealisticReviewer(Reviewer[RealisticContext]):
             lags = (time - signal.window_start - half for time in times if time)
             yield from mistimed_warnings(neighbours, lags, half)
         if not settled or (odds.ln_odds > 0 and odds.ln_b_coherence < _COHERENT):
-            competitors = next(iter(odds.noise_shares)).split("+")
+            competitors = odds.competitor.split("+")
             detectors = {name.rpartition("-")[2] for name in competitors}
             yield from extrapolation_warnings(
                 {name: n for name, n in similar.items() if name.rpartition("-")[2] in detectors}

@@ -81,6 +81,11 @@ class CandidateOdds:
         return max(shares, key=shares.__getitem__) if sum(shares.values()) > 0.5 else None
 
     @property
+    def competitor(self) -> str:
+        """The noise hypothesis that makes up most of the denominator of the odds."""
+        return next(iter(self.noise_shares))
+
+    @property
     def is_at_ceiling(self) -> bool:
         """Whether such a glitch, which looks just like a signal, is most of what competes."""
         ceiling = self.ln_odds_ceiling
@@ -93,7 +98,7 @@ class CandidateOdds:
         That is so at the ceiling. It is also so if a common cause wins a loud coincidence, since
         its free shape can beat a waveform that fits a true merger badly.
         """
-        is_common = next(iter(self.noise_shares), None) == COMMON_CAUSE
+        is_common = self.competitor == COMMON_CAUSE
         return self.is_at_ceiling or (is_common and "loud-coincidence" in codes(self.warnings))
 
     @property

@@ -58,7 +58,7 @@ def describe_sources(project: Project, output: str) -> None:
 def _key(transient: Transient) -> str:
     settings, odds = transient.project.config.population, transient.odds
     population = by_content([settings.mergers, settings.merger_file, settings.signal])
-    competitor = odds and odds.p_astro < LEAST_NOTABLE and next(iter(odds.noise_shares))
+    competitor = odds and odds.p_astro < LEAST_NOTABLE and odds.competitor
     overlap = odds and odds.notable_overlap
     light = odds and odds.light_shares and [odds.light_class, odds.p_astro < LEAST_NOTABLE]
     parts = population, competitor, overlap, _is_followed_up(transient), *(light or ())

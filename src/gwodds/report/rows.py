@@ -76,8 +76,7 @@ class CandidateRow(Listed):
 
     @property
     def competitor(self) -> str:
-        """The noise hypothesis that makes up most of the denominator of the odds."""
-        return next(iter(self.odds.noise_shares))
+        return self.odds.competitor
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,7 +90,7 @@ def warning_entries(warnings: Sequence[str]) -> Entry:
 def _explanation(odds: CandidateOdds) -> Entry:
     return {
         "ln_odds_without_context": odds.ln_odds_without_context,
-        "competitor": next(iter(odds.noise_shares)),
+        "competitor": odds.competitor,
         "overlap": odds.notable_overlap,
         "ln_odds_ceiling": odds.ln_odds_ceiling,
     }
