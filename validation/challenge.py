@@ -18,7 +18,12 @@ from gwodds import analyse
 from gwodds.analysis import Run
 from gwodds.io.storage import write_text
 from gwodds.segments.selection.validity import spans
-from validation.challenge_calibration import chance_matches, counts_by_range, ln_spread
+from validation.challenge_calibration import (
+    chance_matches,
+    counts_by_range,
+    implied_over_stated_rates,
+    ln_spread,
+)
 from validation.challenge_catalogue import catalogue, gw170814
 from validation.challenge_data import (
     FOLDER,
@@ -88,10 +93,17 @@ def _calibration(challenge: Challenge, arguments: list[str]) -> Numbers:
     run = scan(folder, arguments, population=LEARNT_RATE)
     events, truth = matched(folder, run.events)
     found = _reliability(run, events, truth)
+    ratios = implied_over_stated_rates(run.events, _context(run)["searched"]["live_seconds"])
     return {
-        "claims": {"each range of p_astro holds the signals it should": found["p_value"] > LEVEL},
+        "claims": {
+            "each range of p_astro holds the signals it should": found["p_value"] > LEVEL,
+            "loud events' false-alarm rates are within a factor of 3 of what their odds imply": all(
+                1 / 3 < each < 3 for each in ratios.values()
+            ),
+        },
         "signals": int(np.sum(truth.kind == "signal")),
         **found,
+        "implied over stated rates": ratios,
         "failed": _failed_checks(run),
     }
 

@@ -1,13 +1,18 @@
-"""Whether each range of p_astro holds as many signals as its events' p_astro add up to."""
+"""Whether events' p_astro agree with the signals among them, and with their false-alarm rates."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 from scipy.stats import chi2, norm
 
+from gwodds.model.mergers import YEAR
+
 RANGES = (0.01, 0.1, 0.5, 0.9, 1.0)
+_LOW_RATES = (1, 1e-2, 1e-4, 1e-6, 1e-8)
+"""False alarms a year, all too rare for time slides to test."""
 _OUTSIDE_WINDOW = 0.5 - 3 / 16
 """The challenge gives an event any signal within 0.25 s, but its p_astro is that of a window of at
 most 3/16 s. These are the seconds in which a signal is credited to an event by chance."""
@@ -42,3 +47,12 @@ def counts_by_range(events: pd.DataFrame, ln_rate_spread: float) -> dict[str, An
     table["spread"] = np.sqrt(np.diag(covariance))
     p_value = chi2.sf(excess @ np.linalg.solve(covariance, excess), len(table))
     return {"ranges": table.rename(index=str).to_dict("index"), "p_value": float(p_value)}
+
+
+def implied_over_stated_rates(events: pd.DataFrame, seconds: float) -> dict[float, float]:
+    """The false alarms that events' odds imply below each rate, over the number that it states.
+
+    Each event is a false alarm with probability 1 − p_astro, so those add up to the first number.
+    """
+    chances, years = expit(-events.ln_odds), seconds / YEAR
+    return {far: float(chances[events.far < far].sum() / (far * years)) for far in _LOW_RATES}

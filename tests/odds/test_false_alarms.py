@@ -33,6 +33,13 @@ def test_they_fall_with_the_odds_and_stay_below_the_signals_over_the_odds(detect
     assert found.at(found.threshold(12.0)) == pytest.approx(12)
 
 
+def test_loud_events_rates_fall_with_the_odds_and_no_faster_than_the_signals_thin_out():
+    """A rate times the odds is the signals' density in ln odds, which has no sudden drop."""
+    ln_odds = np.arange(0.0, 30, 2)
+    densities = rates(30)[0].at(ln_odds) * np.exp(ln_odds)
+    assert np.all(densities[1:] > densities[:-1] / 2)
+
+
 def test_a_wrong_merger_rate_changes_an_events_odds_but_not_its_false_alarm_rate():
     (usual, _), (high, _) = rates(30), rates(3000)
     ln_odds = np.array([-8.0, -4.0, 0.0, 4.0])

@@ -24,7 +24,7 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "scan": 6,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "learning": 5,  # The realistic model's histograms and marginalised rates.
-    "odds": 1,
+    "odds": 2,
     "checks": 4,
     "injections": 2,
     "slides": 1,

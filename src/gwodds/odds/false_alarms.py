@@ -84,7 +84,9 @@ def false_alarm_rates(
         signals = _Signals(*map(np.concatenate, zip(*parts, strict=True)))
         ln_odds = -np.logaddexp(-signals.over_gaussian, -signals.over_glitch)
         noise = signals.per_second * np.exp(-(ln_odds if slid is None else signals.over_gaussian))
-        counts = np.histogram(ln_odds, np.append(_LN_ODDS, np.inf), weights=noise)[0]
+        # Not np.histogram: its running sum would round away the loud signals' tiny weights.
+        bins = np.searchsorted(_LN_ODDS, ln_odds, side="right")
+        counts = np.bincount(bins, noise, len(_LN_ODDS) + 1)[1:]
         above += shares.sum() / seconds.sum() * np.cumsum(counts[::-1])[::-1]
     # The least term keeps the rates falling where no simulated signal lies.
     least = 1e-6 * per_volume * context.exposure.volume * np.exp(-_LN_ODDS)
