@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gwodds.evidences.api import evidence
     from gwodds.evidences.bilby_likelihood import TunedLikelihood
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "TunedLikelihood", "__version__", "analyse", "evidence", "open_run"]
 _HOMES = {
     "analyse": "analysis",
