@@ -163,8 +163,8 @@ class ContextConfig(Section):
     """The surrounding data from which the rates and populations are learnt."""
 
     count: int | None = Field(default=None, ge=0, le=MAX_CONTEXT)
-    """Number of segments, in place of a scan. Without either, all that the data hold, or 100 in a
-    simulation."""
+    """Number of segments, in place of a scan. If there is neither a count nor a scan, all the
+    segments that the data hold are used, or 100 in a simulation."""
     span: tuple[GpsTime, GpsTime] | None = None
     """Start and end, in GPS or UTC, of the time from which real context is taken."""
     scan: bool = False

@@ -83,7 +83,7 @@ class EvidenceConfig(Section):
     paper's does if this is `true`."""
     bank: Literal["placed", "random"] | None = None
     """How the binaries' peaks are found: by templates placed by mismatch, or by quasi-random ones.
-    By default, `placed` in the realistic model and for chirp masses below 12 from Python."""
+    The realistic model uses `placed`, and so does `gwodds.evidence` for chirp masses below 12."""
     live_points: int = Field(300, ge=20, le=100_000)
     """dynesty's live points."""
     target_error: float = Field(0.035, ge=0.002, le=1)

@@ -70,7 +70,7 @@ class PopulationConfig(ByFamily):
     glitch_rate: HyperPriorText | dict[str, HyperPriorText] | None = None
     """Prior of detectable glitches per minute, from which the glitch fraction then follows."""
     shares: dict[str, HyperPriorText] = Field(default={})
-    """Realistic model: prior of a glitch family's part of the glitches that earlier ones leave."""
+    """Realistic model: prior of a family's share of the glitches that earlier families leave."""
     mergers: dict[str, HyperPriorText] = Field(default={})
     """Realistic model: changes to the published population's hyperparameters, such as `alpha`."""
     merger_file: ConfigPath | None = None
