@@ -30,7 +30,11 @@ SCRIPTS = {
     "context": "gather_context",
     "hyper-posterior": "fit_population",
     "odds": "compute_odds",
+    "injections": "search_injections",
+    "slides": "search_slides",
+    "sensitivity": "measure_sensitivity",
     "checks": "run_checks",
+    "sources": "describe_sources",
     "results": "write_results",
     "report": "write_report",
 }
