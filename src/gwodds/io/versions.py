@@ -12,6 +12,7 @@ from gwodds.io.digests import digest
 Stage = Literal[
     "segments", "tables", "evidences", "precessing", "overlaps", "scan", "population", "learning",
     "odds", "checks", "injections", "slides", "sensitivity", "sources", "inspirals", "higher_modes",
+    "false_alarms",
 ]  # fmt: skip
 
 ALGORITHM_VERSIONS: dict[Stage, int] = {
@@ -24,7 +25,8 @@ ALGORITHM_VERSIONS: dict[Stage, int] = {
     "scan": 6,  # With all that the realistic model conditions, places and subtracts.
     "population": 1,
     "learning": 5,  # The realistic model's histograms and marginalised rates.
-    "odds": 2,
+    "odds": 1,
+    "false_alarms": 2,  # The odds of a scan, which hold its false-alarm rates.
     "checks": 4,
     "injections": 2,
     "slides": 1,

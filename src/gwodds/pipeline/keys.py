@@ -116,8 +116,11 @@ def hyper_posterior_key(
     )
 
 
-def odds_key(config: Config, hyper_posterior: str, candidates: Sequence[Batch]) -> str:
-    return stage_digest("odds", hyper_posterior, by_content(config.odds), _contents(candidates))
+def odds_key(
+    config: Config, hyper_posterior: str, candidates: Sequence[Batch], scan: Sequence[ScanBatch]
+) -> str:
+    parts = hyper_posterior, by_content(config.odds), _contents(candidates)
+    return stage_digest("odds", *parts, *[stage_digest("false_alarms")] * bool(scan))
 
 
 def _contents(batches: Sequence[Batch]) -> list[Any]:

@@ -35,7 +35,7 @@ from gwodds.pipeline.launch import PLANNED
 from gwodds.pipeline.machine import naming_trouble
 from gwodds.pipeline.model_choice import settle
 from gwodds.pipeline.models import model_of
-from gwodds.pipeline.plan import INSPIRALS, Batch, Plan, Task, read_plan
+from gwodds.pipeline.plan import INSPIRALS, Batch, Plan, ScanBatch, Task, read_plan
 from gwodds.pipeline.rescan_planning import with_rescans
 from gwodds.pipeline.reuse import EXCLUDED, ReusedContext, reused_context
 from gwodds.pipeline.store import PlannedScan, Store, scan_batch
@@ -110,7 +110,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
     fit = keys.hyper_posterior_key(config, priors, noise, scan_batches)
     labelled, ranking = list(segments.candidates), None
     if config.scan.follow_up:
-        ranking = _odds_file(config, fit, candidate_batches)
+        ranking = _odds_file(config, fit, candidate_batches, scan_batches)
     if ranked := ranking is not None and (config.outdir / ranking).exists():
         best = best_events(config, config.outdir / ranking, chunks, labelled, isolation)
         labelled += best
@@ -137,7 +137,7 @@ def make_plan(settings: Settings) -> tuple[Plan, list[BatchRecord]]:
             *_exclusion_warnings(config),
         ),
         hyper_posterior=f"hyper_posterior/{digest(fit, bool(context))}.h5",
-        odds=_odds_file(config, fit, candidate_batches),
+        odds=_odds_file(config, fit, candidate_batches, scan_batches),
         key="",
         candidate_warnings=dict(segments.candidate_warnings),
         family_files=tuple(definition_digests(*config.glitch_families)),
@@ -184,8 +184,10 @@ def _bank_file(config: Config, family: str, priors: keys.Priors) -> str:
     return f"tables/{owner}-{keys.search_tables_key(config, owner, priors)}.h5"
 
 
-def _odds_file(config: Config, fit: str, candidates: Sequence[Batch]) -> str:
-    return f"odds/{keys.odds_key(config, fit, candidates)}.h5"
+def _odds_file(
+    config: Config, fit: str, candidates: Sequence[Batch], scan: Sequence[ScanBatch]
+) -> str:
+    return f"odds/{keys.odds_key(config, fit, candidates, scan)}.h5"
 
 
 def _candidate_tasks(config: Config, search: Mapping[str, str]) -> dict[str, Task]:
