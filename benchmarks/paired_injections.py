@@ -7,20 +7,20 @@ because the bank is coarsest there. Their SNRs are near the threshold, and are w
 """
 
 import argparse
-import json
 import os
 import sys
 from pathlib import Path
 
-from harness import ROOT, SHARED, run_seconds  # isort: skip
+from harness import ROOT, SHARED  # isort: skip
 
 import numpy as np
 import pandas as pd
+from scan import run
 
 from gwodds import open_run
 
 sys.path.insert(0, str(ROOT))
-from validation.challenge_data import FOLDER, LIGO, Challenge, files_of, script
+from validation.challenge_data import FOLDER, LIGO, Challenge, script
 
 SNRS = 7.0, 12.0
 FALSE_ALARMS = {"day": 365.25, "month": 12.0}
@@ -72,9 +72,7 @@ if __name__ == "__main__":
     found = []
     for name, checkout in (("ours", ROOT), ("theirs", args.other.resolve())):
         os.environ["PYTHONPATH"] = str(checkout / "src")
-        settings = {"outdir": name, **files_of(LIGO), "injections": {"file": str(file)}}
-        (config := folder / f"{name}.yaml").write_text(json.dumps(settings))
-        run_seconds(config, "--cores", "1")
+        run(folder, name, "--cores", "1", injections={"file": str(file)})
         found.append(open_run(folder / name).injections)
     for label, rows in (("the population", ~table.light), ("light and spinning", table.light)):
         print(f"{label}: {compare(*(each[rows.to_numpy()] for each in found))}")

@@ -60,13 +60,16 @@ def test_a_new_precessing_sampler_keeps_an_aligned_context(stage, tmp_path, monk
 
 
 @pytest.mark.parametrize(
-    ("model", "renamed"), [("paper", set()), ("realistic", {"odds", "checks", "sources"})]
+    ("settings", "renamed"),
+    [
+        ({"model": "paper"}, set()),
+        ({"model": "realistic", "context": {}}, {"odds", "checks", "sources"}),
+    ],
 )
 def test_new_false_alarm_rates_rename_only_the_odds_of_a_scan(
-    model, renamed, tmp_path, monkeypatch
+    settings, renamed, tmp_path, monkeypatch
 ):
-    settings = settings_of("files") | {"model": model}
-    folder = new_project(tmp_path, settings | {"context": {}} if renamed else settings)
+    folder = new_project(tmp_path, settings_of("files") | settings)
     before = folder.plan().stages
     monkeypatch.setitem(ALGORITHM_VERSIONS, "false_alarms", ALGORITHM_VERSIONS["false_alarms"] + 1)
     assert {kind for path, kind in folder.plan().stages.items() if path not in before} == renamed
